@@ -1,0 +1,1 @@
+"""Crossing methods: each gives the probability of passing a threshold by each step."""

@@ -1,0 +1,1 @@
+"""Interval methods: each puts bounds around a point forecast."""

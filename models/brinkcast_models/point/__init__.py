@@ -1,0 +1,1 @@
+"""Point models: each forecasts the centre of the next steps."""

@@ -1,0 +1,1 @@
+"""Streaming forecasts and threshold alerts for readings in Redis."""

@@ -1,0 +1,1 @@
+"""Stream entries and files become readings."""

@@ -1,0 +1,1 @@
+"""The running service: who owns which stream, and the loop that consumes one."""
