@@ -1,0 +1,146 @@
+"""Stream entries to readings, and back."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice
+from math import isfinite
+from typing import TYPE_CHECKING, Any
+
+from brinkcast.errors import Unusable
+from brinkcast.ingest import senml
+from brinkcast.ingest.layout import Layout, is_feature_name
+from brinkcast.ingest.limits import (
+    MAX_ENTRY_BYTES,
+    MAX_FEATURES,
+    MAX_NAME_BYTES,
+    MAX_READINGS_PER_ENTRY,
+    check_name,
+    quote,
+)
+from brinkcast.ingest.numbers import parse_value
+from brinkcast.ingest.reading import Reading
+from brinkcast.ingest.record import Record, load_json
+from brinkcast.ingest.times import MILLISECONDS, parse_time, to_iso
+
+if TYPE_CHECKING:
+    from brinkcast.settings.input import InputSettings
+
+_BATCH_FIELDS = ("metrics", "readings")
+_LONGEST_PLAIN_VALUE = 32
+_UNDERSCORE = ord("_")  # float() would read 1_0 as 10
+_MS_PER_UNIT_BY_DIGITS = {10: 1000, 13: 1}
+
+
+class Decoder:
+    """Reads one stream's entries. Pure: the same entry always gives the same results."""
+
+    def __init__(self, stream: str, settings: InputSettings) -> None:
+        self._layout = Layout(stream, settings)
+        self._missing = frozenset(settings.missing)
+
+    def decode(self, fields: dict[bytes, bytes], arrived_ms: int) -> list[Reading | Unusable]:
+        """At least one result, one for each measurement in the entry. Never raises."""
+        reading = _read_plain(fields, arrived_ms)
+        if reading is not None and reading.value not in self._missing:
+            return [reading]
+        try:
+            results = list(islice(self._read(fields, arrived_ms), MAX_READINGS_PER_ENTRY + 1))
+        except Unusable as problem:
+            results = [problem]
+        if len(results) > MAX_READINGS_PER_ENTRY:
+            return [Unusable("too_large", f"more than {MAX_READINGS_PER_ENTRY:,} measurements")]
+        return list(map(self._finish, results)) or [Unusable("no_value", "the JSON is empty")]
+
+    def _finish(self, result: Reading | Unusable) -> Reading | Unusable:
+        if isinstance(result, Unusable):
+            # Their frames would keep the whole entry alive.
+            result.__context__ = None
+            return result.with_traceback(None)
+        if result.value in self._missing:
+            return Unusable("missing", f"{quote(result.series)} sent {result.value:g}")
+        return result
+
+    def _read(self, fields: dict[bytes, bytes], arrived_ms: int) -> Iterator[Reading | Unusable]:
+        size = sum(map(len, fields)) + sum(map(len, fields.values()))
+        if size > MAX_ENTRY_BYTES:
+            raise Unusable("too_large", f"{size:,} bytes; the most is {MAX_ENTRY_BYTES:,}")
+        entry = Record({_text(key): _text(value) for key, value in fields.items()})
+        key = entry.find(*self._layout.payload_fields)
+        payload = entry.fields[key].lstrip("\ufeff \t\r\n") if key else ""
+        if not payload.startswith(("{", "[")) or entry.find(*self._layout.value_fields):
+            return self._layout.read(entry, arrived_ms)
+        envelope = {name: given for name, given in entry.fields.items() if name != key}
+        return self._read_json(load_json(payload), envelope, arrived_ms)
+
+    def _read_json(
+        self, document: Any, envelope: dict[str, Any], arrived_ms: int
+    ) -> Iterator[Reading | Unusable]:
+        items = document if isinstance(document, list) else [document]
+        if senml.is_pack(items):
+            yield from senml.read_pack(items, arrived_ms)
+            return
+        for key in _BATCH_FIELDS if isinstance(document, dict) else ():
+            if isinstance(document.get(key), list):
+                items = document.pop(key)
+                envelope = {**envelope, **document}
+                break
+        # Every item repeats the envelope, so its size must not multiply theirs.
+        shared = Record(envelope).fields
+        if len(items) * sum(len(f"{k}{v}") + 1 for k, v in shared.items()) > 4 * MAX_ENTRY_BYTES:
+            raise Unusable("too_large", "too many fields are shared by too many records")
+        for item in items:
+            try:
+                if not isinstance(item, dict):
+                    raise Unusable("bad_json", f"{quote(item)} is not an object")
+                yield from self._layout.read(Record({**shared, **item}), arrived_ms)
+            except Unusable as problem:
+                yield problem
+
+
+def _text(raw: bytes) -> str:
+    return raw.decode(errors="surrogateescape")
+
+
+def _read_plain(fields: dict[bytes, bytes], arrived_ms: int) -> Reading | None:
+    """A short cut for the commonest entry. None leaves the entry to the general way."""
+    try:
+        name, number, stamp = fields[b"series"], fields[b"value"], fields.get(b"time")
+        if (
+            len(fields) != (2 if stamp is None else 3)
+            or len(name) > MAX_NAME_BYTES
+            or len(number) > _LONGEST_PLAIN_VALUE
+            or _UNDERSCORE in number
+        ):
+            return None
+        if stamp is None:
+            time_ms = arrived_ms
+        elif stamp.isdigit():
+            time_ms = int(stamp) * _MS_PER_UNIT_BY_DIGITS[len(stamp)]
+            if time_ms < MILLISECONDS.start:
+                return None
+        else:
+            return None
+        series, value = name.decode(), float(number)
+    except (KeyError, ValueError):
+        return None
+    if not (isfinite(value) and series.strip()):
+        return None
+    return tuple.__new__(Reading, (series, time_ms, value, stamp is not None, None))
+
+
+def encode(reading: Reading) -> dict[str, str]:
+    """The fields of an entry that decodes to this reading. Raises `Unusable` if none does."""
+    fields = {"series": check_name(reading.series), "value": repr(parse_value(reading.value))}
+    if reading.timed:
+        time_ms = int(reading.time_ms)
+        in_range = time_ms in MILLISECONDS
+        fields["time"] = str(time_ms) if in_range else to_iso(parse_time(time_ms, in_ms=True))
+    features = reading.features or {}
+    if len(features) > MAX_FEATURES:
+        raise Unusable("too_large", f"{len(features)} features; the most is {MAX_FEATURES}")
+    for name, value in features.items():
+        if not is_feature_name(name):
+            raise Unusable("bad_name", f"a feature cannot be called {quote(name)}")
+        fields[name] = repr(parse_value(value))
+    return fields

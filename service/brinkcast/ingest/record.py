@@ -1,0 +1,85 @@
+"""Fields found by name or path, however the producer spaced or capitalised them."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from brinkcast.errors import Unusable
+from brinkcast.ingest.limits import MAX_JSON_DEPTH, MAX_NAME_BYTES, check_utf8
+
+TIME_FIELDS = ("time", "timestamp", "time_ms", "ts", "datetime", "@timestamp", "date")
+PAYLOAD_FIELDS = ("body", "payload", "data")
+# Without a `series` field, all of these that are present make up the name, widest first.
+NAME_FIELDS = (
+    *("topic", "host", "device", "device_id", "sensor", "sensor_id"),
+    *("measurement", "metric", "name"),
+)
+_GAPS = re.compile(r"[\s_-]+")
+_INDEX = re.compile(r"\[(\d+)\]")
+
+
+def fold(name: str) -> str:
+    """What "Sensor ID", "sensor_id" and "sensorId" have in common."""
+    return name.casefold() if name.isalnum() else _GAPS.sub("", name).casefold()
+
+
+def dotted(path: str) -> str:
+    """The path $.a[0].b as a.0.b."""
+    return _INDEX.sub(r".\1", path).removeprefix("$").removeprefix(".")
+
+
+class Record:
+    """One flat set of fields. What was nested has its dotted path as a key."""
+
+    def __init__(self, fields: Mapping[str, Any]) -> None:
+        self.fields = {key.strip(): value for key, value in _flatten(fields.items(), "")}
+        self._by_fold = {fold(key): key for key in reversed(self.fields)}
+
+    def find(self, *names: str) -> str | None:
+        """The key of the first of these names that is present."""
+        for name in names:
+            if name in self.fields:
+                return name
+            if key := self._by_fold.get(fold(name)):
+                return key
+        return None
+
+
+def _flatten(items: Iterable[tuple[Any, Any]], prefix: str) -> Iterator[tuple[str, Any]]:
+    for key, value in items:
+        path = f"{prefix}{key}"
+        # Each leaf repeats its path, so a long one is not followed.
+        if value and isinstance(value, dict | list) and len(path) <= MAX_NAME_BYTES:
+            inner = value.items() if isinstance(value, dict) else enumerate(value)
+            yield from _flatten(inner, f"{path}.")
+        else:
+            yield path, value
+
+
+def load_json(text: str) -> Any:
+    """A document of bounded depth. Raises `Unusable`.
+
+    The standard parser lets NaN through, so that one bad measurement does not cost the others.
+    """
+    check_utf8(text, "the JSON")
+    too_deep = Unusable("too_deep", f"the JSON is nested more than {MAX_JSON_DEPTH} deep")
+    try:
+        document = json.loads(text)
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
+        raise Unusable("bad_json", str(error).partition(";")[0]) from None
+    if text.count("{") + text.count("[") > MAX_JSON_DEPTH and _depth(document) > MAX_JSON_DEPTH:
+        raise too_deep
+    return document
+
+
+def _depth(document: Any) -> int:
+    depth, level = 0, [document]
+    while level := [node for node in level if isinstance(node, dict | list)]:
+        depth += 1
+        level = [item for node in level for item in (node.values() if type(node) is dict else node)]
+    return depth

@@ -1,0 +1,77 @@
+"""Sensor Measurement Lists in JSON (RFC 8428)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from brinkcast.errors import Unusable
+from brinkcast.ingest.limits import check_name, quote
+from brinkcast.ingest.numbers import parse_value
+from brinkcast.ingest.reading import Reading
+from brinkcast.ingest.times import parse_time
+
+_VERSION = 10
+_RELATIVE_BELOW = 2**28  # smaller times count from now
+_BASE_LABELS = ("bn", "bt", "bv", "bs")
+_VALUE_LABELS = ("v", "vb", "s", "vs", "vd")  # a sum counts only where there is no value
+_BASE_OF = {"v": "bv", "s": "bs"}
+
+
+def is_pack(records: list[Any]) -> bool:
+    labels = {label for record in records if isinstance(record, dict) for label in record}
+    return not labels.isdisjoint(("n", "bn")) and not labels.isdisjoint(_VALUE_LABELS)
+
+
+def read_pack(pack: list[Any], arrived_ms: int) -> Iterator[Reading | Unusable]:
+    """Resolves each record against the base fields in force. Raises if the whole is unusable."""
+    for record in pack:
+        _check_understood(record)
+    timed = any("t" in record or "bt" in record for record in pack)
+    base: dict[str, Any] = {}
+    for record in pack:
+        base.update((label, record[label]) for label in _BASE_LABELS if label in record)
+        if record and all(label.startswith("b") for label in record):
+            continue
+        try:
+            fields = {**base, **record}
+            yield Reading(_name(fields), _time_ms(fields, arrived_ms), _value(fields), timed)
+        except Unusable as problem:
+            yield problem
+
+
+def _check_understood(record: Any) -> None:
+    if not isinstance(record, dict):
+        raise Unusable("bad_json", f"the SenML record {quote(record)} is not an object")
+    version = record.get("bver", _VERSION)
+    if not isinstance(version, int) or version > _VERSION:
+        raise Unusable("bad_json", f"SenML version {quote(version)} is not supported")
+    for label in record:
+        if label.endswith("_"):
+            raise Unusable("bad_json", f"the mandatory SenML field {quote(label)} is unknown")
+
+
+def _name(fields: dict[str, Any]) -> str:
+    parts = fields.get("bn", ""), fields.get("n", "")
+    if not all(isinstance(part, str) for part in parts):
+        raise Unusable("bad_name", "a SenML name must be text")
+    return check_name("".join(parts))
+
+
+def _time_ms(fields: dict[str, Any], arrived_ms: int) -> int:
+    try:
+        seconds = parse_value(fields.get("bt", 0)) + parse_value(fields.get("t", 0))
+    except Unusable:
+        raise Unusable("bad_time", "a SenML time must be a finite number") from None
+    origin_ms = arrived_ms if seconds < _RELATIVE_BELOW else 0
+    return parse_time(origin_ms + seconds * 1000, in_ms=True)
+
+
+def _value(fields: dict[str, Any]) -> float:
+    label = next((label for label in _VALUE_LABELS if label in fields), None)
+    if label is None:
+        raise Unusable("no_value", "the SenML record has no v, vb or s")
+    if label in ("vs", "vd"):
+        raise Unusable("not_a_number", f"the value is {quote(fields[label])}")
+    offset = fields.get(_BASE_OF[label], 0) if label in _BASE_OF else 0
+    return parse_value(parse_value(fields[label]) + parse_value(offset))
