@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,7 @@ from brinkcast_models.forecast import Floats, Forecast
 if TYPE_CHECKING:
     from brinkcast_models.window import ResidualWindow
 
-# Nested dicts and lists of JSON scalars (finite or not) and numeric numpy arrays: nothing that runs.
+# Nested dicts and lists of JSON scalars (finite or not) and numeric numpy arrays; never code.
 State = dict[str, Any]
 Features = Mapping[str, float]
 
@@ -30,6 +31,10 @@ class Part(ABC):
     @abstractmethod
     def skip(self, steps: int) -> None:
         """Pass over missing steps: keep the seasonal phase, learn nothing, take bounded time."""
+
+    def carry_over(self, old: Part) -> None:
+        """Take over from a part of this kind whose spec differs. Raise ValueError on a misfit."""
+        self.restore(copy.deepcopy(old.state()))
 
 
 class PointModel(Part):

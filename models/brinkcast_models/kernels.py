@@ -1,0 +1,82 @@
+"""How the default parts are compiled, and how their buffers are stored.
+
+A part keeps its fixed-size state in one numpy record, and what grows with the horizon in a few
+arrays, because every argument of a compiled call costs time. No kernel uses fast-math, so the
+same readings give the same bits however a kernel was inlined, vectorised or cached.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+from brinkcast_models.parts import State
+
+Array = NDArray[Any]
+Record = Any  # one element of a structured array; kernels read its fields as attributes
+
+# Called from Python.
+kernel = njit(cache=True, error_model="numpy")
+# Called from kernels. It cannot allocate, which spares it all reference counting.
+helper = register_jitable(error_model="numpy", _nrt=False)
+
+LARGEST = 1e100  # readings are capped here, so that sums of their squares stay finite
+TINY = 1e-100  # keeps a divisor above zero
+
+
+def layout(**fields: Any) -> np.dtype:
+    """A record type. Each field is a dtype, or a tuple of a dtype and its dimensions."""
+    described = [
+        (name, kind[0], kind[1:]) if isinstance(kind, tuple) else (name, kind)
+        for name, kind in fields.items()
+    ]
+    return np.dtype((np.record, np.dtype(described, align=True)), align=True)
+
+
+def blank(dtype: np.dtype) -> Array:
+    """A zeroed array of one record."""
+    return np.zeros(1, dtype)
+
+
+def export(buffers: Mapping[str, Array]) -> State:
+    """The buffers by name, with every record spelt out field by field."""
+    return {
+        name: export({field: array[field] for field in array.dtype.names})
+        if array.dtype.names
+        else np.ascontiguousarray(array)
+        for name, array in buffers.items()
+    }
+
+
+def load(buffers: Mapping[str, Array], state: State) -> None:
+    """Undo `export` in place. Kernels check no bounds, so a misfit raises ValueError."""
+    for name, array in buffers.items():
+        stored = state.get(name) if isinstance(state, Mapping) else None
+        if stored is None:
+            raise ValueError(f"the stored state lacks {name!r}")
+        if array.dtype.names:
+            load({field: array[field] for field in array.dtype.names}, stored)
+        elif (
+            isinstance(stored, np.ndarray)
+            and stored.shape == array.shape
+            and stored.dtype == array.dtype
+        ):
+            array[...] = stored
+        else:
+            raise ValueError(f"the stored {name!r} is not {array.dtype} of shape {array.shape}")
+
+
+def require(fits: Any, name: str) -> None:
+    """Refuse a stored number that a kernel would use as an index out of range."""
+    if not np.all(fits):
+        raise ValueError(f"the stored {name!r} is out of range")
+
+
+@helper
+def clip(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
