@@ -20,13 +20,12 @@ from brinkcast.ingest.limits import (
 )
 from brinkcast.ingest.numbers import parse_value
 from brinkcast.ingest.reading import Reading
-from brinkcast.ingest.record import Record, load_json
+from brinkcast.ingest.record import Record, load_json, split_batch
 from brinkcast.ingest.times import MILLISECONDS, parse_time, to_iso
 
 if TYPE_CHECKING:
     from brinkcast.settings.input import InputSettings
 
-_BATCH_FIELDS = ("metrics", "readings")
 _LONGEST_PLAIN_VALUE = 32
 _UNDERSCORE = ord("_")  # float() would read 1_0 as 10
 _MS_PER_UNIT_BY_DIGITS = {10: 1000, 13: 1}
@@ -76,17 +75,12 @@ class Decoder:
     def _read_json(
         self, document: Any, envelope: dict[str, Any], arrived_ms: int
     ) -> Iterator[Reading | Unusable]:
-        items = document if isinstance(document, list) else [document]
+        items, shared = split_batch(document)
         if senml.is_pack(items):
             yield from senml.read_pack(items, arrived_ms)
             return
-        for key in _BATCH_FIELDS if isinstance(document, dict) else ():
-            if isinstance(document.get(key), list):
-                items = document.pop(key)
-                envelope = {**envelope, **document}
-                break
         # Every item repeats the envelope, so its size must not multiply theirs.
-        shared = Record(envelope).fields
+        shared = Record({**envelope, **shared}).fields
         if len(items) * sum(len(f"{k}{v}") + 1 for k, v in shared.items()) > 4 * MAX_ENTRY_BYTES:
             raise Unusable("too_large", "too many fields are shared by too many records")
         for item in items:

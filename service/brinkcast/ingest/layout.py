@@ -107,7 +107,7 @@ class Layout:
             return {key: _suffix(key) for key in keys}
         if key := record.find(*self.value_fields):
             return {key: ""}
-        if not self._measurements and _is_telegraf(record):
+        if not self._measurements and is_telegraf(record):
             fields = [key for key in record.fields if key.startswith(_TELEGRAF_FIELDS)]
             if keys := [key for key in fields if not _is_text(record.fields[key])]:
                 return {key: _suffix(key) for key in keys}
@@ -178,7 +178,7 @@ def _is_label(key: str, given: Any) -> bool:
     return _is_text(given) or key.endswith(("_id", "Id", "ID"))
 
 
-def _is_telegraf(record: Record) -> bool:
+def is_telegraf(record: Record) -> bool:
     return "name" in record.fields and any(k.startswith(_TELEGRAF_FIELDS) for k in record.fields)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 from brinkcast.errors import Unusable
@@ -17,10 +18,12 @@ NAME_FIELDS = (
     *("topic", "host", "device", "device_id", "sensor", "sensor_id"),
     *("measurement", "metric", "name"),
 )
+_BATCH_FIELDS = ("metrics", "readings")
 _GAPS = re.compile(r"[\s_-]+")
 _INDEX = re.compile(r"\[(\d+)\]")
 
 
+@lru_cache(maxsize=256)
 def fold(name: str) -> str:
     """What "Sensor ID", "sensor_id" and "sensorId" have in common."""
     return name.casefold() if name.isalnum() else _GAPS.sub("", name).casefold()
@@ -75,6 +78,16 @@ def load_json(text: str) -> Any:
     if text.count("{") + text.count("[") > MAX_JSON_DEPTH and _depth(document) > MAX_JSON_DEPTH:
         raise too_deep
     return document
+
+
+def split_batch(document: Any) -> tuple[list[Any], dict[str, Any]]:
+    """A document's records, and the fields that they share."""
+    if isinstance(document, list):
+        return document, {}
+    for key in _BATCH_FIELDS if isinstance(document, dict) else ():
+        if isinstance(document.get(key), list):
+            return document[key], {name: v for name, v in document.items() if name != key}
+    return [document], {}
 
 
 def _depth(document: Any) -> int:

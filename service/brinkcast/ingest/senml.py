@@ -12,7 +12,7 @@ from brinkcast.ingest.reading import Reading
 from brinkcast.ingest.times import parse_time
 
 _VERSION = 10
-_RELATIVE_BELOW = 2**28  # smaller times count from now
+ABSOLUTE_FROM = 2**28  # seconds; smaller times count from now
 _BASE_LABELS = ("bn", "bt", "bv", "bs")
 _VALUE_LABELS = ("v", "vb", "s", "vs", "vd")  # a sum counts only where there is no value
 _BASE_OF = {"v": "bv", "s": "bs"}
@@ -63,7 +63,7 @@ def _time_ms(fields: dict[str, Any], arrived_ms: int) -> int:
         seconds = parse_value(fields.get("bt", 0)) + parse_value(fields.get("t", 0))
     except Unusable:
         raise Unusable("bad_time", "a SenML time must be a finite number") from None
-    origin_ms = arrived_ms if seconds < _RELATIVE_BELOW else 0
+    origin_ms = arrived_ms if seconds < ABSOLUTE_FROM else 0
     return parse_time(origin_ms + seconds * 1000, in_ms=True)
 
 

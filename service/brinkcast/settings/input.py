@@ -16,24 +16,27 @@ FieldPath = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1
 class InputSettings(Section):
     """Fields named here are tried before the usual ones, so a plain entry always works."""
 
-    match: str = Field("*", description="Glob on the stream's name")
+    match: str = Field(default="*", description="Glob on the stream's name")
     series: Annotated[tuple[FieldPath, ...], _ONE_OR_MORE] = Field(
-        (), description="The field that names the series, or several, which are joined by dots"
+        default=(),
+        description="The field that names the series, or several, which are joined by dots",
     )
     name: FieldPath | None = Field(
-        None, description="The series of entries that name none; by default the stream's name"
+        default=None,
+        description="The series of entries that name none; by default the stream's name",
     )
-    time: FieldPath | None = Field(None, description="The field that holds the time")
-    value: FieldPath | None = Field(None, description="The field that holds the value")
+    time: FieldPath | None = Field(default=None, description="The field that holds the time")
+    value: FieldPath | None = Field(default=None, description="The field that holds the value")
     values: Annotated[tuple[FieldPath, ...], _ONE_OR_MORE] = Field(
-        (), description="Fields, or globs, that each hold a measurement: the series SERIES.FIELD"
+        default=(),
+        description="Fields, or globs, that each hold a measurement: the series SERIES.FIELD",
     )
-    payload: FieldPath | None = Field(None, description="The field that holds JSON")
+    payload: FieldPath | None = Field(default=None, description="The field that holds JSON")
     missing: Annotated[tuple[float, ...], _ONE_OR_MORE] = Field(
-        (), description="Values that stand for no measurement"
+        default=(), description="Values that stand for no measurement"
     )
-    decimal_comma: bool = Field(False, description="Read the ambiguous 1,234 as 1.234")
-    timezone: str = Field("UTC", description="The zone of times that state none")
+    decimal_comma: bool = Field(default=False, description="Read the ambiguous 1,234 as 1.234")
+    timezone: str = Field(default="UTC", description="The zone of times that state none")
 
     @field_validator("timezone")
     @classmethod

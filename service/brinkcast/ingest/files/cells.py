@@ -1,0 +1,79 @@
+"""What a cell or a column's name looks like. Used to find the layout, never to read a value."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from enum import Enum, auto
+from itertools import islice
+
+from brinkcast.ingest.files.dates import is_clock, take_apart
+from brinkcast.ingest.numbers import number_with_mark, tidy
+from brinkcast.ingest.record import fold
+
+_SAMPLE_CELLS = 40
+_NO_VALUE = re.compile(r"[-,;?.—]*|n/?a|n\.a\.|nan|nat|null|none|nil|#.*[!?]|#n/[av]", re.I)
+_TIME_NAME = re.compile(
+    r"@?(date|time|datetime|timestamp|epoch|unix|zeit|zeitstempel|datum|fecha|year)"
+    r"(utc|gmt|local|time|s|ms|us|ns|sec|seconds)?|ts|ds|dt|utc|(created|recorded|measured)at"
+)
+_BRACKETS = re.compile(r"[(\[].*")
+_EPOCH = re.compile(r"[12]\d{9}(\d{3}){0,3}([.,]\d+)?", re.ASCII)
+_NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
+_WITH_UNIT = re.compile(r"([$€£¥]?) ?([-+.,\d ']*\d) ?((?:[%°$€£¥]|[^\W\d_])\D{0,7})?")
+
+
+class Kind(Enum):
+    EMPTY = auto()
+    DATE = auto()
+    CLOCK = auto()
+    NUMBER = auto()
+    TEXT = auto()
+
+
+def is_blank(cell: str) -> bool:
+    """Empty, or a usual way of saying so."""
+    return _NO_VALUE.fullmatch(cell.strip()) is not None
+
+
+def bare_name(name: str) -> str:
+    """A column's name, folded, without a unit in brackets."""
+    return fold(_BRACKETS.sub("", tidy(name)))
+
+
+def is_time_name(name: str) -> bool:
+    return _TIME_NAME.fullmatch(bare_name(name)) is not None
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """The number, with an accountant's minus moved to the front, and the unit beside it."""
+    text = tidy(cell)
+    if negative := _NEGATIVE.fullmatch(text):
+        text = f"-{negative[1] or negative[2]}"
+    if parts := _WITH_UNIT.fullmatch(text):
+        return parts[2], parts[1] + (parts[3] or "")
+    return text, ""
+
+
+def kind_of(cell: str) -> Kind:
+    if is_blank(cell):
+        return Kind.EMPTY
+    number, unit = split_unit(cell)
+    if number_with_mark(number, ".") is None and number_with_mark(number, ",") is None:
+        return Kind.CLOCK if is_clock(cell) else Kind.DATE if take_apart(cell) else Kind.TEXT
+    could_be_date = not unit and number.startswith(("1", "2"))
+    if could_be_date and (_EPOCH.fullmatch(number) or is_compact_date(number)):
+        return Kind.DATE
+    return Kind.NUMBER
+
+
+def is_compact_date(cell: str) -> bool:
+    """YYYYMMDD, with hour, minute and second if it is long enough."""
+    return cell.isdecimal() and "19" <= cell[:2] <= "20" and take_apart(cell) is not None
+
+
+def usual_kind(cells: Iterable[str]) -> Kind:
+    filled = islice((cell for cell in cells if not is_blank(cell)), _SAMPLE_CELLS)
+    kinds = Counter(map(kind_of, filled))
+    return max(kinds, key=lambda kind: (kinds[kind], -kind.value), default=Kind.EMPTY)

@@ -1,0 +1,211 @@
+"""Text with separators to a table: finds the separator, the header and the first row of data."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import zip_longest
+
+from brinkcast.errors import BrinkcastError
+from brinkcast.ingest.files.cells import Kind, is_blank, is_time_name, kind_of, usual_kind
+from brinkcast.ingest.files.table import Skipped, Table
+from brinkcast.ingest.limits import quote
+
+Row = list[str]
+
+_SEPARATORS = "\t;|, "  # the likelier a character is inside a cell, the later it comes
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+_EXCEL_HINT = re.compile(r'"?sep=(.)"?\n')
+_COMMENT_MARKS = ("#", "//", "```")
+_HEAD_ROWS = 300  # the header is looked for among these
+_TYPICAL_ROWS = 20
+_NEARLY_BEST = 0.75
+_TOO_MANY_LONG_ROWS = 0.1
+
+
+def read_delimited(text: str, separator: str | None, skipped: Skipped) -> Table:
+    if hint := _EXCEL_HINT.match(text):
+        text, separator = "\n" + text[hint.end() :], separator or hint[1]
+    separator = _SEPARATOR_NAMES.get(separator, separator) if separator else _sniff(text)
+    if len(separator) != 1 or separator in '"\n\r':
+        raise BrinkcastError("--separator takes one character, or tab or space")
+    rows = _split(text, separator)
+    shape = _Shape(rows[:_HEAD_ROWS])
+    header_at = shape.find_header()
+    start = shape.first_data_row() if header_at is None else header_at + 1
+    for number, row in enumerate(rows[:start], 1):
+        if number - 1 != header_at and _is_filled(row):
+            skipped.add("row", "above the table", number, separator.join(row))
+    body = rows[start:]
+    if header_at is None:
+        names = [""] * len(shape.kinds)
+    else:
+        names = _uncommented(rows[header_at])
+        if _has_row_names(names, shape.typical, separator):
+            names = ["", *names]
+    numbers = _even_out(body, names, start + 1, skipped)
+    if not body:
+        raise BrinkcastError("the file has a header but no rows of data")
+    return Table(names, [[row[i] for row in body] for i in range(len(names))], numbers, separator)
+
+
+def _reader(text: str, separator: str) -> Iterator[Row]:
+    if separator == " ":
+        lines = (line.strip() for line in text.replace("\t", " ").split("\n"))
+        text = "\n".join(re.sub("^# +", "#", line) for line in lines)  # the mark is not a cell
+    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+
+
+def _split(text: str, separator: str) -> list[Row]:
+    rows: list[Row] = []
+    try:
+        rows.extend(_reader(text, separator))
+    except csv.Error:
+        raise BrinkcastError(f"row {len(rows) + 1} opens a quote that is never closed") from None
+    if '"' in text and len(rows) < text.count("\n"):
+        _refuse_swallowed_rows(rows, separator)
+    return rows
+
+
+def _refuse_swallowed_rows(rows: list[Row], separator: str) -> None:
+    """A stray quote turns the rows after it into one cell."""
+    for number, row in enumerate(rows, 1):
+        for cell in row:
+            inner = (line.split(separator) for line in cell.split("\n")[1:3])
+            if any(len(cells) > 1 and Kind.DATE in map(kind_of, cells) for cells in inner):
+                raise BrinkcastError(f"row {number} opens a quote that is not closed in that row")
+
+
+def _sniff(text: str) -> str:
+    """The separator under which the digits of the file make sense as numbers and times."""
+    lines = [line for line in text.split("\n", _HEAD_ROWS)[:_HEAD_ROWS] if line.strip()]
+    lines = [line for line in lines if not line.startswith(_COMMENT_MARKS)] or lines
+    sample = [line[:2000] for line in lines[-_TYPICAL_ROWS:]]
+    scores = {}
+    for separator in _SEPARATORS:
+        rows = [row for line in sample for row in _reader(line, separator) if len(row) > 1]
+        typed = (cell for row in rows for cell in row if kind_of(cell) is not Kind.TEXT)
+        digits = sum(char.isdigit() for cell in typed for char in cell)
+        scores[separator] = digits + 1 if len(rows) > len(sample) / 3 else 0
+    # Spaces also cut up dates that another separator leaves whole, but in an unknown spelling.
+    if any(scores[mark] > 1 and _splits_all(sample, mark) for mark in _SEPARATORS[:-1]):
+        del scores[" "]
+    best = max(scores.values())
+    return next(mark for mark, score in scores.items() if score >= _NEARLY_BEST * best)
+
+
+def _splits_all(lines: list[str], separator: str) -> bool:
+    """For a comma, which may be a decimal mark, a header or a point must vouch for it."""
+    vouched = separator != "," or any(re.search(r"\D,|,\D|,\d+\.", line) for line in lines)
+    return vouched and all(separator in line for line in lines)
+
+
+def _is_filled(row: Row) -> bool:
+    return any(cell.strip(" \t,;") for cell in row)
+
+
+def _is_comment(row: Row) -> bool:
+    return bool(row) and row[0].startswith(_COMMENT_MARKS)
+
+
+def _uncommented(row: Row) -> Row:
+    return [row[0].lstrip("#/ "), *row[1:]] if _is_comment(row) else row
+
+
+class _Shape:
+    """What the rows of data look like, to tell them from titles, headers and units."""
+
+    def __init__(self, head: list[Row]) -> None:
+        self._head = head
+        candidates = [row for row in head if {Kind.DATE, Kind.NUMBER} & set(map(kind_of, row))]
+        if not candidates:
+            raise BrinkcastError("no row holds a time or a number")
+        candidates = [row for row in candidates if not _is_comment(row)] or candidates
+        self.typical = candidates[len(candidates) // 3 :][-_TYPICAL_ROWS:]
+        self.kinds = [usual_kind(cells) for cells in zip_longest(*self.typical, fillvalue="")]
+
+    def _cells(self, row: Row, kind: Kind) -> list[str]:
+        padded = row + [""] * len(self.kinds)
+        return [cell for cell, usual in zip(padded, self.kinds, strict=False) if usual is kind]
+
+    def _is_data(self, row: Row) -> bool:
+        if dates := self._cells(row, Kind.DATE):
+            return Kind.DATE in map(kind_of, dates)
+        kinds = list(map(kind_of, self._cells(row, Kind.NUMBER)))
+        return kinds.count(Kind.NUMBER) > 3 * kinds.count(Kind.TEXT) and not _names_time(row)
+
+    def first_data_row(self) -> int:
+        return next((at for at, row in enumerate(self._head) if self._is_data(row)), 0)
+
+    def find_header(self) -> int | None:
+        """The row above the data that best names its columns; the earliest of equals."""
+        ranks: dict[int, tuple[bool, int]] = {}
+        data_rows = 0
+        for at, row in enumerate(self._head):
+            if self._is_data(row):
+                data_rows += 1
+                if ranks and data_rows > 2:
+                    break
+            # A line such as "Exported,2024-01-01" above the header can pass for data.
+            elif self._could_be_header(row) and data_rows <= (2 if _names_time(row) else 0):
+                ranks[at] = _names_time(row), -self._misfit(row)
+        return max(ranks, key=ranks.__getitem__, default=None)
+
+    def _could_be_header(self, row: Row) -> bool:
+        if Kind.DATE in map(kind_of, row):
+            return False
+        if _is_comment(row):
+            return _names_time(row) and len(row) == len(self.kinds)
+        names = self._cells(row, Kind.NUMBER)
+        named = 2 * sum(bool(name.strip()) for name in names) >= len(names)
+        return (len(row) > 1 and _names_time(row)) or (named and _is_filled(row))
+
+    def _misfit(self, row: Row) -> int:
+        pairs = zip_longest(row, self.kinds)
+        return sum(_is_filled([name or ""]) != (kind is not None) for name, kind in pairs)
+
+
+def _names_time(row: Row) -> bool:
+    return any(map(is_time_name, _uncommented(row)))
+
+
+def _has_row_names(names: Row, typical: list[Row], separator: str) -> bool:
+    """R writes a name before each row, and no heading for it."""
+    if any(len(row) != len(names) + 1 for row in typical):
+        return False
+    if len({row[0] for row in typical}) < len(typical):
+        return False
+    if time_at := [at + 1 for at, name in enumerate(names) if is_time_name(name)]:
+        return kind_of(typical[0][time_at[0]]) is Kind.DATE
+    # The extra cell may instead be the decimals after a comma.
+    return not is_blank(typical[0][-1]) and (separator != "," or "." in "".join(typical[0]))
+
+
+def _even_out(body: list[Row], names: Row, first: int, skipped: Skipped) -> list[int]:
+    """Leaves only rows of data, each as wide as the header, and returns their numbers."""
+    width = len(names)
+    kept, numbers, too_long = [], [], []
+    for number, row in enumerate(body, first):
+        if len(row) != width or not row[0].strip():
+            if not _is_filled(row):
+                continue
+            if _is_comment(row):
+                skipped.add("row", "a comment", number, row[0])
+                continue
+            if _is_filled(row[width:]):
+                too_long.append(number)
+                skipped.add("row", "more cells than the header", number)
+                continue
+            row += [""] * (width - len(row))
+        kept.append(row)
+        numbers.append(number)
+    if len(too_long) > max(1, _TOO_MANY_LONG_ROWS * len(body)):
+        cells = body[too_long[0] - first]
+        raise BrinkcastError(
+            f"row {too_long[0]} has {len(cells)} cells ({quote('|'.join(cells))}) but the header "
+            f"has {width}; quote cells that contain the separator, or name it with --separator"
+        )
+    body[:] = kept
+    return numbers

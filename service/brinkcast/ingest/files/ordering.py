@@ -1,0 +1,44 @@
+"""Rows in the order of time, and wall clocks turned into instants."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from zoneinfo import ZoneInfo
+
+from brinkcast.errors import BrinkcastError
+from brinkcast.ingest.files.time_column import Stamp
+from brinkcast.ingest.limits import quote
+from brinkcast.ingest.times import EARLIEST_MS, EPOCH, MILLISECOND, to_ms
+
+
+def is_newest_first(series: Sequence[str], stamps: Sequence[Stamp]) -> bool:
+    latest: dict[str, int] = {}
+    balance = 0
+    for name, (time_ms, _) in zip(series, stamps, strict=True):
+        before = latest.get(name, time_ms)
+        balance += (time_ms < before) - (time_ms > before)
+        latest[name] = time_ms
+    return balance > 0
+
+
+def to_instants(series: Sequence[str], stamps: Sequence[Stamp], timezone: str | None) -> list[int]:
+    """When the clocks go back an hour comes twice; the rows' order shows which is which."""
+    if timezone is None:
+        return [stamp.ms for stamp in stamps]
+    try:
+        zone = ZoneInfo(timezone)
+    except (KeyError, ValueError, OSError):
+        raise BrinkcastError(
+            f"--timezone: {quote(timezone)} is no time zone; write one like Europe/Berlin"
+        ) from None
+    latest: dict[str, int] = {}
+    instants = []
+    for name, (time_ms, local) in zip(series, stamps, strict=True):
+        if local:
+            wall = (EPOCH + time_ms * MILLISECOND).replace(tzinfo=zone)
+            time_ms = to_ms(wall)
+            if time_ms <= latest.get(name, EARLIEST_MS):
+                time_ms = max(time_ms, to_ms(wall.replace(fold=1)))
+        latest[name] = time_ms
+        instants.append(time_ms)
+    return instants

@@ -1,0 +1,197 @@
+"""The steps from a path to readings."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from brinkcast.errors import BrinkcastError, Unusable
+from brinkcast.ingest.files import source
+from brinkcast.ingest.files.cells import Kind, bare_name, is_blank
+from brinkcast.ingest.files.delimited import read_delimited
+from brinkcast.ingest.files.json_lines import is_json, read_json
+from brinkcast.ingest.files.ordering import is_newest_first, to_instants
+from brinkcast.ingest.files.roles import Roles, assign_roles
+from brinkcast.ingest.files.table import Skipped, Table, clean_name
+from brinkcast.ingest.files.time_column import Stamp, read_times
+from brinkcast.ingest.files.time_source import find_time_columns, join_time_cells
+from brinkcast.ingest.files.value_column import Cell, NumberReader, likely_sentinel
+from brinkcast.ingest.limits import check_name, quote
+from brinkcast.ingest.numbers import tidy
+from brinkcast.ingest.read_options import ReadOptions
+from brinkcast.ingest.reading import Reading
+
+
+@dataclass(frozen=True)
+class FileReadings:
+    readings: list[Reading]  # in the file's order, reversed if that was newest first
+    notes: list[str]  # what was skipped or assumed, to be said aloud
+
+
+def read_file(path: str, options: ReadOptions) -> FileReadings:
+    """Reads a table or JSON Lines; "-" is standard input.
+
+    Raises `BrinkcastError`, naming the flag that settles it, rather than guess.
+    """
+    notes: list[str] = []
+    skipped = Skipped()
+    try:
+        text = source.read_text(path, options.encoding, notes)
+        if is_json(text):
+            table = read_json(text, skipped)
+        else:
+            table = read_delimited(text, options.separator, skipped)
+        readings = _TableReader(table, options, source.stem(path), notes, skipped).read()
+        if not readings:
+            raise BrinkcastError(" ".join(["no usable reading.", *skipped.notes()]))
+    except BrinkcastError as error:
+        where = "standard input" if path == source.STANDARD_INPUT else path
+        raise BrinkcastError(f"{where}: {error}") from None
+    return FileReadings(readings, [*dict.fromkeys(notes), *skipped.notes()])
+
+
+@dataclass
+class _TableReader:
+    table: Table
+    options: ReadOptions
+    stem: str
+    notes: list[str]
+    skipped: Skipped
+
+    def read(self) -> list[Reading]:
+        time_columns = find_time_columns(self.table, self.options.time, self.notes)
+        stamps = self._read_stamps(time_columns)
+        roles = assign_roles(self.table, time_columns, stamps, self.options)
+        self._say_roles(roles, time_columns)
+        keys = self._row_keys(roles.series)
+        rows, times = self._order(keys, stamps)
+        numbers = NumberReader(self.table, self.options, self.notes)
+        features = self._features(numbers, roles.features)
+        columns = [
+            (index, self._names(keys, roles, index), self._values(numbers, index, rows))
+            for index in roles.values
+        ]
+        return [
+            Reading(names[keys[row] or ""], time_ms, value, True, features[row])
+            for row, time_ms in zip(rows, times, strict=True)
+            for _, names, values in columns
+            if isinstance(value := values[row], float)
+        ]
+
+    def _read_stamps(self, columns: list[int]) -> list[Stamp | None]:
+        table = self.table
+        cells = join_time_cells(table, columns)
+        stamps = read_times(cells, table.names[columns[0]], self.options, self.notes)
+        bad = [row for row, stamp in enumerate(stamps) if stamp is None]
+        garbled = [row for row in bad if re.search(r"\d", cells[row])]
+        if len(garbled) >= len(stamps) - len(bad):
+            row = (garbled or bad)[0]
+            raise BrinkcastError(
+                f"row {table.rows[row]}: {quote(cells[row])} in {table.labels(columns)} is not a "
+                "date and time; name the column with --time or its spelling with --time-format"
+            )
+        for row in bad:
+            cause = "no time" if is_blank(cells[row]) else "not a time"
+            self.skipped.add("row", cause, table.rows[row], cells[row].strip())
+        return stamps
+
+    def _say_roles(self, roles: Roles, time_columns: list[int]) -> None:
+        table, options = self.table, self.options
+        if len(time_columns) > 1 and options.time is None:
+            self.notes.append(f"Took the time from {table.labels(time_columns)}.")
+        if roles.series and not options.series and not table.named("series"):
+            self.notes.append(
+                f"Took the series' names from {table.labels(roles.series)}; --series names another."
+            )
+        used = {*time_columns, *roles.series, *roles.values}
+        unused = [i for i in range(len(table.names)) if i not in used]
+        unused = [
+            i for i in unused if not is_blank(table.names[i]) or table.kinds[i] is not Kind.EMPTY
+        ]
+        if unused and not options.value:
+            self.notes.append(f"Did not forecast {table.labels(unused)}; --value picks columns.")
+
+    def _row_keys(self, columns: list[int]) -> list[str | None]:
+        """Each row's part of the series' name; None where it should have one and has not."""
+        if not columns:
+            return [""] * len(self.table.rows)
+        cells = list(zip(*(self.table.columns[i] for i in columns), strict=True))
+        keys = {parts: _key(parts) for parts in dict.fromkeys(cells)}
+        alike: dict[str, str] = {}
+        for key in filter(None, keys.values()):
+            if (other := alike.setdefault(_loosely(key), key)) != key:
+                self.notes.append(f"Kept {quote(other)} and {quote(key)} as different series.")
+                break
+        return [keys[parts] for parts in cells]
+
+    def _order(
+        self, keys: list[str | None], stamps: list[Stamp | None]
+    ) -> tuple[list[int], list[int]]:
+        """The usable rows, oldest first, and their times."""
+        rows, series, kept = [], [], []
+        for row, (key, stamp) in enumerate(zip(keys, stamps, strict=True)):
+            if stamp is None:
+                continue
+            if key is None:
+                self.skipped.add("row", "no usable series name", self.table.rows[row])
+                continue
+            rows.append(row)
+            series.append(key)
+            kept.append(stamp)
+        if is_newest_first(series, kept):
+            self.notes.append("The file is newest first; read it from the end.")
+            rows, series, kept = rows[::-1], series[::-1], kept[::-1]
+        if not self.options.timezone and any(stamp.local for stamp in kept):
+            self.notes.append(
+                "The times state no zone. Read them as UTC; --timezone names another."
+            )
+        times = to_instants(series, kept, self.options.timezone)
+        if repeats := len(times) - len(set(zip(series, times, strict=True))):
+            self.notes.append(
+                f"Kept {repeats:,} row{'s' * (repeats > 1)} with the time of an earlier one; "
+                "if a column tells series apart, name it with --series."
+            )
+        return rows, times
+
+    def _names(self, keys: list[str | None], roles: Roles, index: int) -> dict[str, str]:
+        """For each row key, the name of this column's series."""
+        own, alone = self.table.names[index], len(roles.values) == 1
+        if alone and (roles.series or self.options.name or bare_name(own) in ("", "value")):
+            own = ""
+        elif not own or self.table.names.count(own) > 1:
+            own = f"{own or self.stem}.{index + 1}"
+        return {
+            key: check_name(".".join(filter(None, [self.options.name, key, own])) or self.stem)
+            for key in set(keys)
+            if key is not None
+        }
+
+    def _values(self, numbers: NumberReader, index: int, rows: list[int]) -> Sequence[Cell]:
+        table, values = self.table, numbers.read(index)
+        for row in rows:
+            if isinstance(cause := values[row], str):
+                self.skipped.add("value", cause, table.rows[row], table.columns[index][row].strip())
+        if (sentinel := likely_sentinel(values)) is not None:
+            self.notes.append(
+                f"Kept {sentinel:g} as a value; if it means none, give --missing {sentinel:g}."
+            )
+        return values
+
+    def _features(self, numbers: NumberReader, columns: list[int]) -> list[dict[str, float] | None]:
+        names = [self.table.names[i] for i in columns]
+        return [
+            {name: v for name, v in zip(names, cells, strict=True) if isinstance(v, float)} or None
+            for cells in zip(*map(numbers.read, columns), strict=True)
+        ] or [None] * len(self.table.rows)
+
+
+def _key(cells: tuple[str, ...]) -> str | None:
+    try:
+        return check_name(".".join(filter(None, map(clean_name, cells))))
+    except Unusable:
+        return None
+
+
+def _loosely(name: str) -> str:
+    return tidy(name).casefold().rstrip(".")

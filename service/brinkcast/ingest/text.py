@@ -1,0 +1,97 @@
+"""Bytes to text, for files as editors and spreadsheets save them."""
+
+from __future__ import annotations
+
+import codecs
+import re
+
+from brinkcast.errors import BrinkcastError
+
+# UTF-32's little-endian mark begins with UTF-16's, so it goes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+WESTERN = "cp1252"
+_CODE_PAGES = [WESTERN, "cp1250", "cp1251", "cp1253", "gbk", "cp932", "cp949", "cp950"]
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
+# Western text has its accents and symbols one or two at a time, among ASCII letters.
+_WESTERN_RUN = re.compile("[À-ÿŒœŠšŽžµ°ºª²³€£§±©®·«»–—‘’“”…‰\xa0]{1,2}")
+_SAMPLE_BYTES = 20_000
+_ENOUGH_TO_GUESS = 60  # bytes outside ASCII; a name or two fits almost any code page
+
+
+class UnknownEncoding(BrinkcastError):
+    """The bytes do not show which encoding they are in."""
+
+
+def decode_text(data: bytes, encoding: str | None = None) -> str:
+    """The text, without a byte-order mark. Raises `BrinkcastError` if it cannot be told."""
+    chosen = encoding or detect_encoding(data)
+    try:
+        text = _as_western(data) if chosen == WESTERN and not encoding else data.decode(chosen)
+    except LookupError:
+        raise UnknownEncoding(f"{chosen!r} is not an encoding") from None
+    except UnicodeError as error:
+        raise UnknownEncoding(f"the text is not {chosen}: {error}") from None
+    return text.removeprefix("\ufeff")
+
+
+def detect_encoding(data: bytes) -> str:
+    """A name that begins with "utf" is certain; a code page is a guess, to be said aloud."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:_SAMPLE_BYTES]
+    for zeros, others, encoding in (
+        (head[1::2], head[::2], "utf-16-le"),
+        (head[::2], head[1::2], "utf-16-be"),
+    ):
+        if zeros.count(0) > len(zeros) / 2 > others.count(0):
+            return encoding
+    try:
+        data.decode()
+    except UnicodeDecodeError as error:
+        return _guess_code_page(data, error.start)
+    return "utf-8"
+
+
+def _western_run(run: re.Match[str]) -> str:
+    return run[0].encode(errors="surrogateescape").decode(WESTERN, errors="replace")
+
+
+def _as_western(data: bytes) -> str:
+    """Valid UTF-8 is kept, for a file that was edited under both encodings."""
+    return _NOT_UTF8.sub(_western_run, data.decode(errors="surrogateescape"))
+
+
+def _guess_code_page(data: bytes, first_bad: int) -> str:
+    start = max(data.rfind(b"\n", 0, first_bad) + 1, first_bad - 200)
+    lines = data[start : start + _SAMPLE_BYTES].splitlines()
+    cells = (cell for line in lines for cell in re.split(rb"[\t,;]", line) if not cell.isascii())
+    words = b" ".join(dict.fromkeys(cells))
+    runs = _NOT_UTF8.finditer(words.decode(errors="surrogateescape"))
+    if all(_WESTERN_RUN.fullmatch(_western_run(run)) for run in runs):
+        return WESTERN
+
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    if best and best.coherence and sum(byte > 127 for byte in words) >= _ENOUGH_TO_GUESS:
+        return best.encoding
+    line = data.count(b"\n", 0, first_bad) + 1
+    raise UnknownEncoding(f"line {line} is not UTF-8{_possible_readings(words)}")
+
+
+def _possible_readings(words: bytes) -> str:
+    readings: dict[str, str] = {}
+    for page in _CODE_PAGES:
+        try:
+            readings.setdefault(words.decode(page)[:12], page)
+        except UnicodeDecodeError:
+            continue
+    listed = ", ".join(f"{text!r} in {page}" for text, page in readings.items())
+    return f" (it reads {listed})" if listed else ""
