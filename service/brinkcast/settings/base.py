@@ -1,12 +1,21 @@
-"""What all sections of the settings share: strictness, durations and globs."""
+"""What all sections of the settings share: strictness, durations and readable errors."""
 
 from __future__ import annotations
 
 import re
 from difflib import get_close_matches
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainSerializer,
+    ValidationError,
+    model_validator,
+)
+
+from brinkcast_models.spec import MAX_HORIZON
 
 UNIT_MS = {"w": 604_800_000, "d": 86_400_000, "h": 3_600_000, "m": 60_000, "s": 1000, "ms": 1}
 _UNIT_NAMES = {
@@ -75,3 +84,38 @@ class Section(BaseModel):
                 fix = f"did you mean {near[0]!r}?" if near else f"the keys are {', '.join(known)}"
                 raise ValueError(f"unknown key {key!r}; {fix}")
         return given
+
+
+def _parse_switchable(text: object) -> int | str:
+    return "off" if text is False or text == "off" else _parse_span(text)
+
+
+def _parse_steps_or_span(given: object) -> int | str:
+    if isinstance(given, str) and not given.strip().isdecimal():
+        return format_duration(_parse_span(given))
+    if isinstance(given, bool) or not isinstance(given, int | str):
+        raise ValueError(f'{given!r} is neither a number of steps nor a duration such as "2h"')
+    if not 1 <= int(given) <= MAX_HORIZON:
+        raise ValueError(f"{given} steps is out of range; use 1 to {MAX_HORIZON}")
+    return int(given)
+
+
+SpanOrOff = Annotated[
+    int | Literal["off"],
+    BeforeValidator(_parse_switchable, json_schema_input_type=str),
+    PlainSerializer(lambda ms: ms if ms == "off" else format_duration(ms), return_type=str),
+]
+# How far to look ahead: a whole number is steps, and text is a duration.
+Reach = Annotated[int | str, BeforeValidator(_parse_steps_or_span)]
+
+
+def explain(error: ValidationError) -> str:
+    """One line per fault, each with its key. Values are left out, as they may be secrets."""
+    lines = []
+    for fault in error.errors():
+        key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in fault["loc"])
+        cause = fault["msg"].removeprefix("Value error, ")
+        if fault["type"] == "tuple_type":
+            cause = "must be a list: write key = [...] for values, or [[key]] for tables"
+        lines.append(f"{key.lstrip('.')}: {cause}" if key else cause)
+    return "\n".join(lines)

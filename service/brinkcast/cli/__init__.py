@@ -1,0 +1,31 @@
+"""The `brinkcast` command. Commands import their work late, so that `--help` is quick."""
+
+from __future__ import annotations
+
+import os
+import sys
+
+from cyclopts import App
+
+from brinkcast.errors import BrinkcastError
+
+_COMMANDS = ("demo", "serve", "feed", "watch", "backtest")
+
+
+def main() -> None:
+    # The models are small: threads in numpy's libraries would only fight the other workers.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    app = App(
+        name="brinkcast",
+        help="Streaming forecasts and threshold alerts for readings in Redis.",
+        help_format="plaintext",
+    )
+    for name in _COMMANDS:
+        app.command(f"brinkcast.cli.{name}:{name}", name=name)
+    try:
+        app()
+    except BrinkcastError as error:
+        sys.exit(f"brinkcast: {error}")
+    except BrokenPipeError:  # the reader of our output, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

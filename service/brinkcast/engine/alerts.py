@@ -1,0 +1,65 @@
+"""Alert messages."""
+
+from __future__ import annotations
+
+from hashlib import blake2b
+from typing import Any
+
+import orjson
+
+from brinkcast.engine.episode import RESOLVED, Episode
+from brinkcast.settings.rules import STALE, Rule
+
+Message = dict[str, Any]
+NO_ETA = {"p10": None, "p50": None, "p90": None}
+
+
+def episode_id(series: str, rule: str, time_ms: int, ordinal: int) -> str:
+    """Derived from the readings alone, so that every replay names an episode alike."""
+    return blake2b(orjson.dumps([series, rule, time_ms, ordinal]), digest_size=10).hexdigest()
+
+
+def rule_alert(
+    series: str, rule: Rule, episode: Episode, time_ms: int, value: float, crossing: Message
+) -> Message:
+    return {
+        "id": episode.id,
+        "series": series,
+        "rule": rule.name,
+        "state": episode.state or RESOLVED,
+        "time_ms": time_ms,
+        "value": value,
+        "probability": crossing["probability"],
+        "eta_ms": crossing["eta_ms"],
+        "since_ms": episode.since_ms,
+        "above": rule.above,
+        "below": rule.below,
+        "within_ms": crossing["within_ms"],
+        "labels": rule.labels,
+    }
+
+
+def stale_alert(latest: Message, silent_ms: int, now_ms: int) -> Message:
+    """Dated on the readings' own clock, so that the end of a replayed file is old news too."""
+    time_ms = latest["time_ms"] + silent_ms
+    return {
+        "id": episode_id(latest["series"], STALE, time_ms, now_ms),
+        "series": latest["series"],
+        "rule": STALE,
+        "state": STALE,
+        "time_ms": time_ms,
+        "value": latest["value"],
+        "probability": None,
+        "eta_ms": NO_ETA,
+        "since_ms": time_ms,
+        "above": None,
+        "below": None,
+        "within_ms": None,
+        "labels": {},
+    }
+
+
+def closing(alert: Message, reason: str, at: Message) -> Message:
+    """Resolve an open alert for a cause other than calm, at the time and value of `at`."""
+    ending = {"state": RESOLVED, "probability": None, "eta_ms": NO_ETA, "reason": reason}
+    return alert | ending | {"time_ms": at["time_ms"], "value": at["value"]}

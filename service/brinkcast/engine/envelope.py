@@ -1,0 +1,69 @@
+"""The bytes of stored state: plain data and numeric arrays, versioned and checksummed."""
+
+from __future__ import annotations
+
+import struct
+import zlib
+from typing import Any
+
+import msgpack
+import numpy as np
+from numpy.lib.format import descr_to_dtype, dtype_to_descr
+
+from brinkcast.errors import BrinkcastError
+
+FORMAT = 1
+# Every format keeps this header, so that any release can tell damage from a newer format.
+_HEADER = struct.Struct("<4sHI")  # magic, format, CRC-32 of the body seeded with the format
+_MAGIC = b"BRNK"
+_ARRAY, _BIG_INTEGER = 1, 2
+
+
+class Damaged(BrinkcastError):
+    """Stored state cannot be read."""
+
+
+class NewerFormat(BrinkcastError):
+    def __init__(self, what: str, found: int) -> None:
+        super().__init__(
+            f"{what} has state of format {found}, and this release reads up to {FORMAT}; "
+            "it is left untouched, so upgrade Brinkcast"
+        )
+
+
+def seal(state: dict[str, Any], version: int = FORMAT) -> bytes:
+    body = msgpack.packb(state, default=_pack_extension)
+    return _HEADER.pack(_MAGIC, version, zlib.crc32(body, version)) + body
+
+
+def unseal(data: bytes, what: str) -> dict[str, Any]:
+    if len(data) < _HEADER.size:
+        raise Damaged("it is cut short")
+    magic, version, checksum = _HEADER.unpack_from(data)
+    body = memoryview(data)[_HEADER.size :]
+    if magic != _MAGIC or zlib.crc32(body, version) != checksum:
+        raise Damaged("its checksum is wrong")
+    if version > FORMAT:
+        raise NewerFormat(what, version)
+    return msgpack.unpackb(body, ext_hook=_unpack_extension, strict_map_key=False)
+
+
+def _pack_extension(value: object) -> object:
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        layout = [dtype_to_descr(value.dtype), value.shape, value.tobytes()]
+        return msgpack.ExtType(_ARRAY, msgpack.packb(layout))
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, int):
+        return msgpack.ExtType(_BIG_INTEGER, hex(value).encode())
+    raise TypeError(f"state cannot hold a {type(value).__name__}")
+
+
+def _unpack_extension(code: int, data: bytes) -> object:
+    if code == _BIG_INTEGER:
+        return int(data, 16)
+    if code != _ARRAY:
+        raise Damaged(f"it holds an unknown kind of value, {code}")
+    description, shape, raw = msgpack.unpackb(data)
+    # frombuffer refuses arrays of Python objects.
+    return np.frombuffer(raw, descr_to_dtype(description)).reshape(shape).copy()

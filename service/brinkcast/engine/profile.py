@@ -1,0 +1,86 @@
+"""The settings and rules that apply to one series."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from functools import cached_property
+from typing import Any
+
+from brinkcast.settings.root import Settings
+from brinkcast.settings.rules import Rule
+from brinkcast.settings.series import DEFAULT_HORIZON, SeriesSettings, steps_within
+from brinkcast_models import catalog
+from brinkcast_models.parts import Transform
+from brinkcast_models.spec import MAX_HORIZON, Spec, Threshold
+
+_STALE_STEPS = 5
+_LEAST_STALE_MS = 15_000  # a producer's restart should not page anyone
+
+
+@dataclass(frozen=True)
+class Profile:
+    settings: SeriesSettings
+    rules: tuple[Rule, ...]
+
+    def plan(self, step_ms: int | None, clocked: bool) -> tuple[Spec, tuple[Threshold, ...]]:
+        """What to ask of the model at this step."""
+        reaches = [steps_within(r.within, step_ms) if r.within else None for r in self.rules]
+        horizon = self.settings.horizon_steps(step_ms) or DEFAULT_HORIZON
+        if self.settings.horizon is None:
+            # A step that is only the mean spacing of bursts is too unsteady to size a model by.
+            fixed = [rule.within for rule in self.rules if isinstance(rule.within, int)]
+            horizon = max([horizon, *(filter(None, reaches) if clocked else fixed)])
+        horizon = min(horizon, MAX_HORIZON)
+        thresholds = tuple(
+            Threshold(rule.above, rule.below, min(reach or horizon, horizon))
+            for rule, reach in zip(self.rules, reaches, strict=True)
+        )
+        return self.settings.spec(horizon, step_ms if clocked else None), thresholds
+
+    def stale_after_ms(self, step_ms: int | None) -> int | None:
+        if isinstance(chosen := self.settings.stale_after, int):
+            return chosen
+        if chosen == "off" or step_ms is None:
+            return None
+        return max(_STALE_STEPS * step_ms, _LEAST_STALE_MS)
+
+    @cached_property
+    def transform(self) -> Transform | None:
+        return catalog.build_transform(self.settings.spec(DEFAULT_HORIZON, None))
+
+    @cached_property
+    def uses_features(self) -> bool:
+        return catalog.uses_features(self.settings.spec(DEFAULT_HORIZON, None))
+
+    @cached_property
+    def as_data(self) -> dict[str, Any]:
+        return {
+            "settings": self.settings.model_dump(mode="json"),
+            "rules": [rule.model_dump(mode="json") for rule in self.rules],
+        }
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> Profile:
+        rules = tuple(Rule.model_validate(rule) for rule in data["rules"])
+        return cls(SeriesSettings.model_validate(data["settings"]), rules)
+
+
+class Profiles:
+    """Finds each series' profile. Series that are configured alike share one."""
+
+    def __init__(self, settings: Settings, added_rules: Iterable[Rule] = ()) -> None:
+        self._settings = settings
+        # The file wins where a rule created over HTTP has the same name.
+        taken = {rule.name for rule in settings.alerts}
+        self._rules = [*settings.alerts, *(r for r in added_rules if r.name not in taken)]
+        self._shared: dict[tuple[int, ...], Profile] = {}
+
+    def of(self, series: str) -> Profile:
+        settings = self._settings.series_for(series)
+        rules = tuple(rule for rule in self._rules if fnmatchcase(series, rule.match))
+        key = (id(settings), *map(id, rules))
+        if key not in self._shared:
+            self._shared[key] = Profile(settings, rules)
+        return self._shared[key]

@@ -1,0 +1,73 @@
+"""The published messages as types. The engine writes them without pydantic, for speed."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+
+class Interval(BaseModel):
+    """Bounds per step ahead; null while there are too few residuals for the level."""
+
+    lower: list[float] | None
+    upper: list[float] | None
+
+
+class Eta(BaseModel):
+    """Quantiles of the time to the crossing; null where the curve does not reach them."""
+
+    p10: int | None
+    p50: int | None
+    p90: int | None
+
+
+class Crossing(BaseModel):
+    probability: float | None = Field(description="The curve's value at `within_ms`")
+    curve: list[float] | None = Field(description="The chance of a crossing by each step ahead")
+    eta_ms: Eta
+    within_ms: int | None
+
+
+class Record(BaseModel):
+    """How this series' recent forecasts fared."""
+
+    coverage: dict[str, float | None] = Field(description="Share of outcomes inside, by level")
+    error_vs_naive: float | None = Field(description="Under 1 beats repeating the last value")
+    brier: dict[str, float | None] = Field(description="Brier score by rule; 0 is perfect")
+
+
+class ForecastMessage(BaseModel):
+    series: str
+    time_ms: int
+    step_ms: int | None
+    value: float
+    status: Literal["ok", "warming_up"]
+    point: list[float] | None
+    intervals: dict[str, Interval]
+    crossings: dict[str, Crossing]
+    record: Record
+    drift: bool = Field(description="The series has lately changed for good")
+    fallback: bool = Field(description="The chosen model failed, and a baseline stands in")
+    withheld_levels: list[float] = Field([], description="Levels with too few residuals so far")
+    unlearnt: Literal["repeat", "late"] | None = Field(
+        None, description="Why the model did not learn from this reading"
+    )
+    origin_ms: int | None = Field(None, description="With `unlearnt`: when the forecast was made")
+
+
+class AlertMessage(BaseModel):
+    id: str = Field(description="The same for every message of one episode")
+    series: str
+    rule: str = Field(description='The rule\'s name, or "stale" for silence')
+    state: Literal["firing", "breached", "resolved", "stale"]
+    time_ms: int
+    value: float
+    probability: float | None
+    eta_ms: Eta
+    since_ms: int = Field(description="When the episode began")
+    above: float | None
+    below: float | None
+    within_ms: int | None
+    labels: dict[str, str]
+    reason: str | None = Field(None, description="Why it resolved, if not by calming down")

@@ -1,0 +1,135 @@
+"""The whole configuration."""
+
+from __future__ import annotations
+
+from collections import Counter
+from fnmatch import fnmatchcase
+from ipaddress import ip_address
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, SecretStr, field_validator, model_validator
+
+from brinkcast.settings.base import Section, Span, SpanOrOff, parse_duration
+from brinkcast.settings.input import InputSettings
+from brinkcast.settings.notify import NotifySettings
+from brinkcast.settings.rules import Rule
+from brinkcast.settings.series import SeriesSettings, steps_within
+from brinkcast.store.address import parse_address
+from brinkcast.store.keys import key_prefix
+from brinkcast_models.spec import MAX_HORIZON
+
+
+def split_address(address: str) -> tuple[str, int]:
+    """Host and port of "HOST:PORT", "[::1]:PORT", ":PORT" or "PORT"; the default is loopback."""
+    host, _, port = address.rpartition(":")
+    if not port.isdecimal() or int(port) > 65535 or "/" in host:
+        raise ValueError(f"{address!r} is not HOST:PORT; write one such as 127.0.0.1:8390")
+    return host.strip("[]") or "127.0.0.1", int(port)
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+class Settings(Section):
+    streams: tuple[str, ...] = ("sensors",)
+    redis: str | None = Field(None, repr=False)
+    data_dir: Path = Path("brinkcast-data")
+    workers: int = Field(1, ge=1, le=256)
+
+    http: str | None = None
+    http_token: SecretStr | None = None
+    http_open: bool = False
+    series_gauges: bool = False
+    log_format: Literal["text", "json"] = "text"
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    trim: bool | None = None  # None: only on the embedded server
+    latest_only: bool = False
+    keep_forecasts: int = Field(10_000, ge=1)
+    keep_alerts: int = Field(100_000, ge=1)
+    keep_rejected: int = Field(10_000, ge=1)
+    max_series: int = Field(100_000, ge=1)
+    max_future: Span = parse_duration("1d")
+    expire_after: SpanOrOff = parse_duration("90d")
+
+    inputs: tuple[InputSettings, ...] = ()
+    series: tuple[SeriesSettings, ...] = ()
+    alerts: tuple[Rule, ...] = ()
+    notify: tuple[NotifySettings, ...] = ()
+
+    def input_for(self, stream: str) -> InputSettings:
+        return next((i for i in self.inputs if fnmatchcase(stream, i.match)), InputSettings())
+
+    def series_for(self, name: str) -> SeriesSettings:
+        return next((s for s in self.series if fnmatchcase(name, s.match)), _DEFAULT_SERIES)
+
+    def check_reach(self, rule: Rule) -> None:
+        """Refuse a rule that looks further ahead than the series it is written for can."""
+        series = self.series_for(rule.match)
+        within = rule.within and steps_within(rule.within, series.step)
+        limit = series.horizon_steps(series.step) if series.horizon else MAX_HORIZON
+        if isinstance(rule.within, str) and isinstance(series.horizon, str):
+            within, limit = parse_duration(rule.within), parse_duration(series.horizon)
+        if isinstance(within, int) and limit and within > limit:
+            raise ValueError(
+                f"rule {rule.name!r}: `within` = {rule.within!r} is beyond the horizon of "
+                f"{series.horizon or MAX_HORIZON!r}; shorten it, or raise `horizon` or `step`"
+            )
+
+    @field_validator("streams", mode="before")
+    @classmethod
+    def _split_on_commas(cls, given: Any) -> Any:
+        return [name.strip() for name in given.split(",")] if isinstance(given, str) else given
+
+    @field_validator("streams")
+    @classmethod
+    def _usable_as_hash_tags(cls, streams: tuple[str, ...]) -> tuple[str, ...]:
+        if not streams or not all(streams):
+            raise ValueError('name one or more streams, such as ["sensors"]')
+        prefixes: dict[str, str] = {}
+        for stream in streams:
+            if (twin := prefixes.get(prefix := key_prefix(stream))) is not None:
+                raise ValueError(f"{twin!r} and {stream!r} would share their keys; drop one")
+            prefixes[prefix] = stream
+        return streams
+
+    @field_validator("redis")
+    @classmethod
+    def _redis_address(cls, url: str | None) -> str | None:
+        if url is not None:
+            parse_address(url)
+        return url
+
+    @field_validator("http")
+    @classmethod
+    def _host_and_port(cls, address: str | None) -> str | None:
+        if address is not None:
+            split_address(address)
+        return address
+
+    @model_validator(mode="after")
+    def _rules_fit(self) -> Self:
+        for name, count in Counter(rule.name for rule in self.alerts).items():
+            if count > 1:
+                raise ValueError(f"alerts: {count} rules are called {name!r}; give each a `name`")
+        for rule in self.alerts:
+            self.check_reach(rule)
+        return self
+
+    @model_validator(mode="after")
+    def _http_is_guarded(self) -> Self:
+        exposed = self.http and not is_loopback(split_address(self.http)[0])
+        if exposed and not (self.http_token or self.http_open):
+            raise ValueError(
+                f"http: {self.http} can be reached from other machines; set `http_token` "
+                "(BRINKCAST_HTTP_TOKEN), or `http_open = true` to serve without one"
+            )
+        return self
+
+
+_DEFAULT_SERIES = SeriesSettings()

@@ -1,0 +1,115 @@
+"""How a series is forecast: a `[[series]]` table."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import Field, StrictFloat, StrictInt, field_validator, model_validator
+
+from brinkcast.settings.base import Reach, Section, Span, SpanOrOff, parse_duration
+from brinkcast_models import catalog
+from brinkcast_models.spec import MAX_HORIZON, Spec
+
+DEFAULT_HORIZON = 24
+# A learnt step is a little off, and "1h" of 901 s steps should still be four of them.
+_STEP_SLACK = 0.05
+
+Aggregate = Literal["mean", "min", "max", "sum", "last"]
+
+
+def steps_within(reach: int | str, step_ms: int | None) -> int | None:
+    """The whole steps that fit in `reach`, at least one; None while the step is unknown."""
+    if isinstance(reach, int):
+        return reach
+    if step_ms is None:
+        return None
+    return max(1, math.floor(parse_duration(reach) / step_ms + _STEP_SLACK))
+
+
+class SeriesSettings(Section):
+    match: str = "*"
+    step: Span | None = None
+    horizon: Reach | None = None
+    levels: tuple[StrictFloat, ...] = Field((0.8, 0.95), max_length=9)
+    timezone: str = "UTC"
+    seasons: tuple[StrictFloat | str, ...] | None = Field(None, max_length=4)
+    min: StrictFloat | None = None
+    max: StrictFloat | None = None
+    aggregate: Aggregate | None = None
+    model: str = "auto"
+    options: dict[str, Any] = {}
+    intervals: str | None = None
+    crossing: str = "paths"
+    transforms: tuple[str, ...] = ()
+    bias_adjust: bool = False
+    stale_after: SpanOrOff | None = None
+    publish_every: StrictInt = Field(1, ge=1)
+
+    def horizon_steps(self, step_ms: int | None) -> int | None:
+        return steps_within(self.horizon or DEFAULT_HORIZON, step_ms)
+
+    def spec(self, horizon: int, step_ms: int | None) -> Spec:
+        return Spec(
+            horizon=horizon,
+            levels=self.levels,
+            step_ms=step_ms,
+            timezone=self.timezone,
+            seasons=self._season_steps(step_ms),
+            minimum=self.min,
+            maximum=self.max,
+            model=self.model,
+            options=self.options,
+            intervals=self.intervals,
+            crossing=self.crossing,
+            transforms=self.transforms,
+            bias_adjust=self.bias_adjust,
+            rounded=True,
+        )
+
+    def _season_steps(self, step_ms: int | None) -> tuple[float, ...] | None:
+        if self.seasons is None:
+            return None
+        ms_per_step = step_ms or math.inf
+        steps = [parse_duration(s) / ms_per_step if isinstance(s, str) else s for s in self.seasons]
+        return tuple(season for season in steps if season >= 2)
+
+    @field_validator("levels")
+    @classmethod
+    def _ascending_shares(cls, levels: tuple[float, ...]) -> tuple[float, ...]:
+        if not levels or not all(0 < level < 1 for level in levels):
+            raise ValueError("list one or more shares between 0 and 1, such as [0.8, 0.95]")
+        return tuple(sorted(set(levels)))
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f'unknown zone {name!r}; use one such as "Europe/Berlin"') from None
+        return name
+
+    @field_validator("seasons")
+    @classmethod
+    def _positive_lengths(cls, seasons: tuple[float | str, ...] | None) -> Any:
+        for season in seasons or ():
+            if (parse_duration(season) if isinstance(season, str) else season) <= 0:
+                raise ValueError('a season is a positive number of steps, or a duration like "1d"')
+        return seasons
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.aggregate and self.step is None:
+            raise ValueError('`aggregate` needs a `step` to aggregate over, such as step = "10s"')
+        if self.min is not None and self.max is not None and self.min >= self.max:
+            raise ValueError("`min` must be under `max`")
+        horizon = self.horizon_steps(self.step) or DEFAULT_HORIZON
+        if horizon > MAX_HORIZON:
+            raise ValueError(
+                f"`horizon` is {horizon} steps and the most is {MAX_HORIZON}; "
+                "shorten it, or set a longer `step` with `aggregate`"
+            )
+        catalog.check(self.spec(horizon, self.step))
+        return self

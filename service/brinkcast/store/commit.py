@@ -1,0 +1,99 @@
+"""The one write: a batch's messages, journal, snapshots and cursor, atomically and fenced."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Awaitable, Callable
+from functools import partial
+from typing import Any
+
+from brinkcast.engine import journal, snapshot
+from brinkcast.settings.root import Settings
+from brinkcast.store.batch import Batch, Change
+from brinkcast.store.connection import Redis
+from brinkcast.store.keys import GROUP, Keys
+from brinkcast.store.lease import LEASE_MS, Standing, Superseded
+from brinkcast.store.scripts import Script
+
+SNAPSHOT_EVERY = 256  # readings; it bounds the replay that restoring a series takes
+_SCRIPT = Script("commit")
+
+
+class Committer:
+    def __init__(self, redis: Redis, keys: Keys, standing: Standing, settings: Settings) -> None:
+        self._redis = redis
+        self._keys = keys
+        self._sequence = standing.sequence
+        self._cursor = standing.cursor
+        self.position = standing.position
+        self.confirmed = standing.sequence  # the last commit that Redis acknowledged
+        self._fixed_keys = [
+            *(keys.stream, keys.meta, keys.control, keys.forecasts, keys.latest, keys.alerts),
+            *(keys.open, keys.rejected, keys.events, keys.seen, keys.due, keys.risk, keys.damaged),
+        ]
+        self._fixed_args = {
+            "token": standing.token,
+            "lease_ms": LEASE_MS,
+            "group": GROUP,
+            "history": journal.HISTORY,
+            "trim": bool(settings.trim),
+            "keep_forecasts": settings.keep_forecasts,
+            "keep_alerts": settings.keep_alerts,
+            "keep_rejected": settings.keep_rejected,
+        }
+
+    def prepare(self, batch: Batch) -> Callable[[], Awaitable[None]]:
+        """Capture the series as they are now. The result may be called until it succeeds."""
+        self._sequence += 1
+        self._cursor = batch.cursor or self._cursor
+        self.position += batch.entries
+        used = list(self._fixed_keys)
+
+        def index(key: str) -> int:
+            used.append(key)
+            return len(used)
+
+        keys = self._keys
+        args = self._fixed_args | {
+            "sequence": self._sequence,
+            "cursor": self._cursor,
+            "position": self.position,
+            "control_cursor": batch.control_cursor,
+            "rules": batch.rules,
+            "forecasts": batch.forecasts,
+            "alerts": batch.alerts,
+            "rejected": batch.rejected,
+            "events": batch.events,
+            "silent": batch.silent,
+            "damaged": batch.damaged,
+            "series": [self._row(change, index) for change in batch.changes.values()],
+            "forgotten": [
+                (name, index(keys.journal(name)), index(keys.snapshot(name)), is_deleted)
+                for name, is_deleted in batch.forgotten
+            ],
+        }
+        return partial(self._send, used, args)
+
+    def _row(self, change: Change, index: Callable[[str], int]) -> tuple[Any, ...]:
+        series, keys = change.series, self._keys
+        name = series.name
+        stale_after = series.profile.stale_after_ms(series.track.step_ms) or 0
+        row = (
+            name,
+            index(keys.journal(name)),
+            change.records,
+            change.latest,
+            stale_after,
+            f"{series.risk:.4f}",
+        )
+        # Series that are fed in turn would otherwise all be due in the same batch.
+        since_due = (series.count + zlib.crc32(name.encode())) % SNAPSHOT_EVERY
+        if change.unsaved or since_due < len(change.records):
+            return *row, index(keys.snapshot(name)), snapshot.dump(series)
+        return row
+
+    async def _send(self, keys: list[str], args: dict[str, Any]) -> None:
+        verdict = await _SCRIPT(self._redis, keys, **args)
+        if verdict != b"ok":
+            raise Superseded(verdict.decode())
+        self.confirmed = args["sequence"]

@@ -1,0 +1,73 @@
+"""Changes that any worker may ask for, and the stream's owner applies in order with its readings."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import orjson
+
+from brinkcast.errors import BrinkcastError
+from brinkcast.settings.rules import Rule
+from brinkcast.store.connection import Redis
+from brinkcast.store.keys import Keys
+from brinkcast.store.scripts import Script
+
+MOST_WAITING = 256  # fewer than one read returns, so that the owner always sees them all
+MOST_RULES = 1000
+_SCRIPT = Script("control")
+
+
+class ControlRefused(BrinkcastError):
+    """Too many rules, or too many changes still waiting."""
+
+
+async def save_rule(redis: Redis, keys: Keys, rule: Rule) -> None:
+    """Create a rule, or replace the one with its name."""
+    await _submit(redis, keys, "rules", rule.name, rule.model_dump_json())
+
+
+async def delete_rule(redis: Redis, keys: Keys, name: str) -> bool:
+    """False if there is no such rule."""
+    return await _submit(redis, keys, "rules", name)
+
+
+async def reset_series(redis: Redis, keys: Keys, name: str) -> None:
+    """Forget what was learnt and the history, and resolve open alerts. The series stays listed."""
+    await _submit(redis, keys, "reset", name)
+
+
+async def delete_series(redis: Redis, keys: Keys, name: str) -> None:
+    await _submit(redis, keys, "delete", name)
+
+
+async def saved_rules(redis: Redis, keys: Keys) -> list[Rule]:
+    return _by_name(Rule.model_validate_json(rule) for rule in await redis.hvals(keys.rules))
+
+
+def parse_rules(listed: bytes) -> list[Rule]:
+    return _by_name(Rule.model_validate(rule) for rule in orjson.loads(listed))
+
+
+def _by_name(rules: Iterable[Rule]) -> list[Rule]:
+    return sorted(rules, key=lambda rule: rule.name)
+
+
+async def _submit(
+    redis: Redis, keys: Keys, command: str, subject: str, rule: str | None = None
+) -> bool:
+    verdict = await _SCRIPT(
+        redis,
+        [keys.stream, keys.control, keys.rules],
+        command=command,
+        subject=subject,
+        rule=rule,
+        most_waiting=MOST_WAITING,
+        most_rules=MOST_RULES,
+    )
+    if verdict == b"busy":
+        raise ControlRefused(
+            f"{MOST_WAITING} changes are waiting behind a backlog; try again later"
+        )
+    if verdict == b"full":
+        raise ControlRefused(f"there are {MOST_RULES} rules already; delete one, or use a glob")
+    return verdict == b"ok"

@@ -1,0 +1,67 @@
+"""One worker at a time owns a stream. Its token fences out every earlier owner."""
+
+from __future__ import annotations
+
+import secrets
+from typing import Literal, NamedTuple
+
+from brinkcast.engine.envelope import FORMAT, NewerFormat
+from brinkcast.store.connection import Link
+from brinkcast.store.keys import GROUP, Keys
+from brinkcast.store.scripts import Script
+
+LEASE_MS = 3000
+_SCRIPT = Script("lease")
+
+Action = Literal["look", "take", "hold", "release", "leave"]
+
+
+class Superseded(Exception):
+    """Redis no longer matches what this owner holds in memory, so it must start over."""
+
+
+class Standing(NamedTuple):
+    """Who owns a stream, and how far it has been committed."""
+
+    owner: str | None
+    token: str | None
+    workers: list[str]  # all that are alive and willing to own it
+    sequence: int  # commits under this token
+    cursor: bytes  # the id of the last entry applied
+    position: int  # how many entries the stream had been given, up to the cursor
+    control_cursor: bytes
+    rules: bytes  # the rules created over HTTP that are in force at the cursor, as JSON
+    restarted: bool  # taking the lease found a new stream in place of the old one
+
+
+class Lease:
+    def __init__(self, link: Link, keys: Keys, worker: str) -> None:
+        self._link, self._keys, self._worker = link, keys, worker
+
+    async def __call__(self, action: Action, token: str | None = None) -> Standing:
+        keys = self._keys
+        version, *reply = await _SCRIPT(
+            await self._link.client(),
+            [keys.meta, keys.workers, keys.stream],
+            action=action,
+            worker=self._worker,
+            token=token or "",
+            nonce=secrets.token_hex(8),
+            lease_ms=LEASE_MS,
+            format=FORMAT,
+            group=GROUP,
+        )
+        if version > FORMAT:
+            raise NewerFormat(f"stream {keys.stream!r}", version)
+        owner, held, restarted, workers, (sequence, cursor, position, control, rules) = reply
+        return Standing(
+            owner=owner and owner.decode(),
+            token=held and held.decode(),
+            workers=[worker.decode() for worker in workers],
+            sequence=int(sequence or 0),
+            cursor=cursor or b"0-0",
+            position=int(position or 0),
+            control_cursor=control or b"0-0",
+            rules=rules or b"[]",
+            restarted=bool(restarted),
+        )

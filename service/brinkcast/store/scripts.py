@@ -1,0 +1,34 @@
+"""The Lua scripts in lua/. Each gets one MessagePack argument, unpacked as `args`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from hashlib import sha1
+from importlib.resources import files
+from typing import Any
+
+import msgpack
+from redis.exceptions import NoScriptError
+
+from brinkcast.store.connection import Redis
+
+
+def pack(args: dict[str, Any]) -> bytes:
+    # Redis's MessagePack reader predates the type for binary strings.
+    return msgpack.packb(args, use_bin_type=False)
+
+
+class Script:
+    def __init__(self, name: str) -> None:
+        folder = files("brinkcast.store") / "lua"
+        shebang, body = (folder / f"{name}.lua").read_text("utf-8").split("\n", 1)
+        self._source = "\n".join([shebang, (folder / "prelude.lua").read_text("utf-8"), body])
+        self._sha = sha1(self._source.encode(), usedforsecurity=False).hexdigest()
+
+    async def __call__(self, redis: Redis, keys: Sequence[str], **args: Any) -> Any:
+        packed = pack(args)
+        try:
+            return await redis.evalsha(self._sha, len(keys), *keys, packed)
+        except NoScriptError:
+            # Unlike SCRIPT LOAD, this reaches just the node that has the keys.
+            return await redis.eval(self._source, len(keys), *keys, packed)

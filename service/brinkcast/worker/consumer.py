@@ -1,0 +1,201 @@
+"""One owner's run over one stream: read, apply, commit.
+
+The next read and the last commit are under way while readings are applied. What is in memory is
+always what Redis will hold once those commits land; if one is refused, the run ends, and the next
+one starts from Redis.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import time
+from collections import deque
+from collections.abc import Awaitable, Callable, Sequence
+from functools import partial
+from itertools import islice
+from typing import TypeVar
+
+from brinkcast.errors import Unusable
+from brinkcast.ingest.entries import Decoder
+from brinkcast.ingest.reading import Reading
+from brinkcast.settings.root import Settings
+from brinkcast.store.batch import Batch
+from brinkcast.store.commit import Committer
+from brinkcast.store.connection import Redis
+from brinkcast.store.control import parse_rules
+from brinkcast.store.inbox import Command, Delivery, Entry, Inbox, id_order
+from brinkcast.store.keys import Keys
+from brinkcast.store.lease import Standing
+from brinkcast.store.stored import Stored, fetch_open_alerts, fetch_overdue, fetch_series
+from brinkcast.worker.health import Health
+from brinkcast.worker.metrics import Metrics
+from brinkcast.worker.roster import Roster
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+Decoded = tuple[Entry, int, list[Reading | Unusable]]  # with its time of arrival
+
+_TURN_S = 0.002  # between turns of the event loop, which serve leases, HTTP and our own I/O
+_BATCH_S = 0.025  # of work in one commit
+_SWEEP_EVERY_S = 0.5
+_FETCH_COUNT = 32  # series at a time, as each is about 100 KB
+_EARLIEST_CLOCK_MS = 10**12  # a smaller entry id was chosen by its producer, and is no time
+
+
+class Consumer:
+    def __init__(
+        self,
+        redis: Redis,
+        keys: Keys,
+        standing: Standing,
+        settings: Settings,
+        health: Health,
+        metrics: Metrics,
+    ) -> None:
+        self._redis, self._keys, self._standing = redis, keys, standing
+        self._settings, self._health, self._metrics = settings, health, metrics
+        self._decoder = Decoder(keys.stream, settings.input_for(keys.stream))
+        self.inbox = Inbox(redis, keys, standing)
+        self.committer = Committer(redis, keys, standing, settings)
+        self.roster = Roster(settings, [], 0)
+        self.stopping = False  # set it to end the run after the batch in hand
+        self._batch = Batch()
+        self._commands: deque[Command] = deque()
+        self._committing: asyncio.Task[None] | None = None
+        self._sweep_at = 0.0
+
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as self._tasks:
+            await self._resume()
+            read = partial(self._persist, "read", self.inbox.read)
+            ahead = None
+            while not self.stopping:
+                delivery = await (ahead or read())
+                ahead = self._tasks.create_task(read()) if delivery.is_backlog else None
+                await self._consume(delivery)
+                # Behind a backlog, a series that looks silent may only be waiting its turn.
+                if not delivery.is_backlog and time.monotonic() >= self._sweep_at:
+                    await self._sweep()
+            if ahead:
+                ahead.cancel()
+
+    async def _resume(self) -> None:
+        alerts = await self._persist("load", partial(fetch_open_alerts, self._redis, self._keys))
+        self.roster = Roster(self._settings, alerts, await self._count_series())
+        self.roster.set_rules(parse_rules(self._standing.rules), self._batch)
+        if self._standing.restarted:
+            self._report("restarted", "the stream was replaced, and is read from its beginning")
+        await self._settle()
+
+    async def _consume(self, delivery: Delivery) -> None:
+        self._batch.entries += delivery.missed
+        if delivery.missed > 0:
+            self._report("lost", f"{delivery.missed} entries were trimmed before they were read")
+        self._commands += delivery.commands
+        decoded = [self._decode(entry) for entry in delivery.entries]
+        # Each series' last reading in this delivery, if those are the only ones to publish.
+        lasts = self._settings.latest_only and {
+            r.series: r for _, _, readings in decoded for r in readings if isinstance(r, Reading)
+        }
+        fetched: dict[str, Stored] = {}
+        clock = time.perf_counter
+        turn_at, commit_at = clock() + _TURN_S, clock() + _BATCH_S
+        for index, (entry, arrived_ms, readings) in enumerate(decoded):
+            while self._commands and self._commands[0].after < id_order(entry[0]):
+                await self._obey(self._commands.popleft())
+                fetched.clear()
+            batch, roster = self._batch, self.roster
+            for reading in readings:
+                try:
+                    if isinstance(reading, Unusable):
+                        raise reading
+                    name = reading.series
+                    if name not in roster.series:
+                        if name not in fetched:
+                            fetched = await self._fetch(decoded[index:], name)
+                        roster.enrol(reading, arrived_ms, fetched[name], batch)
+                    roster.apply(reading, arrived_ms, batch, not lasts or lasts[name] is reading)
+                except Unusable as why:
+                    batch.reject(entry, why)
+                if clock() > turn_at:
+                    await asyncio.sleep(0)
+                    turn_at = clock() + _TURN_S
+            batch.cursor, batch.oldest_ms = entry[0], batch.oldest_ms or arrived_ms
+            batch.entries += 1
+            if clock() > commit_at:
+                await self._commit()
+                commit_at = clock() + _BATCH_S
+                if self.stopping:
+                    return
+        await self._commit()
+        while self._commands and not delivery.is_backlog:
+            await self._obey(self._commands.popleft())
+
+    def _decode(self, entry: Entry) -> Decoded:
+        id_ms = int(entry[0].partition(b"-")[0])
+        arrived_ms = id_ms if id_ms >= _EARLIEST_CLOCK_MS else time.time_ns() // 10**6
+        return entry, arrived_ms, self._decoder.decode(entry[1], id_ms)
+
+    async def _fetch(self, upcoming: Sequence[Decoded], needed: str) -> dict[str, Stored]:
+        """Fetch the series that is needed now, and the next few that will be."""
+        names = (r.series for _, _, found in upcoming for r in found if isinstance(r, Reading))
+        missing = dict.fromkeys([needed, *(n for n in names if n not in self.roster.series)])
+        chosen = list(islice(missing, _FETCH_COUNT))
+        return await self._persist("load", partial(fetch_series, self._redis, self._keys, chosen))
+
+    async def _obey(self, command: Command) -> None:
+        await self._commit()
+        batch = self._batch
+        batch.control_cursor = command.id
+        if command.name == b"rules":
+            batch.rules = command.subject
+            self.roster.set_rules(parse_rules(command.subject), batch)
+        else:
+            delete = command.name == b"delete"
+            reason = "series deleted" if delete else "series reset"
+            self.roster.forget(command.subject.decode(), reason, batch, delete)
+        await self._settle()
+
+    async def _sweep(self) -> None:
+        await self._settle()
+        expire = self._settings.expire_after
+        fetch = partial(fetch_overdue, self._redis, self._keys, None if expire == "off" else expire)
+        overdue = await self._persist("load", fetch)
+        self.roster.sweep(overdue, self._batch)
+        await self._settle()
+        self._sweep_at = 0 if overdue.is_partial else time.monotonic() + _SWEEP_EVERY_S
+
+    async def _commit(self) -> None:
+        """Send the batch in hand once the one before has landed, without waiting for it."""
+        batch, self._batch = self._batch, Batch()
+        if batch.is_empty:
+            return
+        send = self.committer.prepare(batch)
+        if self._committing:
+            await self._committing
+        self._committing = self._tasks.create_task(self._land(send, batch))
+        await asyncio.sleep(0)
+
+    async def _land(self, send: Callable[[], Awaitable[None]], batch: Batch) -> None:
+        await self._persist("commit", send)
+        self._metrics.count(self._keys.stream, batch)
+
+    async def _settle(self) -> None:
+        """Commit and wait, so that what is read from Redis next includes everything so far."""
+        forgets = bool(self._batch.forgotten)
+        await self._commit()
+        if self._committing:
+            await self._committing
+        if forgets:
+            self.roster.listed = await self._count_series()
+
+    async def _count_series(self) -> int:
+        return int(await self._persist("load", partial(self._redis.zcard, self._keys.seen)))
+
+    async def _persist(self, verb: str, attempt: Callable[[], Awaitable[T]]) -> T:
+        return await self._health.persist(f"{verb} stream {self._keys.stream!r}", attempt)
+
+    def _report(self, kind: str, detail: str) -> None:
+        log.warning("stream %r: %s", self._keys.stream, detail)
+        self._batch.event(kind, detail)

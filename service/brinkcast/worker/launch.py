@@ -1,0 +1,39 @@
+"""Start the service, with an embedded server if no Redis is given."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+from collections.abc import Callable, Coroutine
+from contextlib import ExitStack
+from functools import partial
+from typing import Any
+
+from brinkcast.settings.root import Settings
+from brinkcast.store.embedded import EmbeddedServer
+from brinkcast.worker.process import Companion, run_worker
+from brinkcast.worker.siblings import supervise
+
+log = logging.getLogger(__name__)
+
+
+def launch(settings: Settings, *beside: Callable[[str], Coroutine[Any, Any, None]]) -> None:
+    """Each of `beside` is given the Redis address, and ends the service when it returns."""
+    companions: list[Companion] = []
+    with ExitStack() as stack:
+        if (url := settings.redis) is None:
+            server = stack.enter_context(EmbeddedServer(settings.data_dir))
+            url = server.url
+            print(f"Embedded Redis: {url} (data in {server.folder})", flush=True)
+            settings = settings.model_copy(update={"trim": settings.trim is not False})
+            companions.append(partial(_keep_alive, server))
+        if settings.workers > 1:
+            companions.append(partial(supervise, settings, url))
+        run_worker(settings, url, [*companions, *(partial(job, url) for job in beside)])
+
+
+async def _keep_alive(server: EmbeddedServer) -> None:
+    while True:
+        await asyncio.sleep(0.5)
+        if await asyncio.to_thread(server.revive):
+            log.warning("the embedded server died, and was started again")

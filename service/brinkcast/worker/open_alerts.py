@@ -1,0 +1,38 @@
+"""The alerts of one stream that have not resolved yet."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+from brinkcast.engine.alerts import Message, closing
+from brinkcast.engine.episode import RESOLVED
+from brinkcast.store.batch import Batch
+
+
+class OpenAlerts:
+    def __init__(self, alerts: Iterable[Message]) -> None:
+        self.by_series: dict[str, dict[str, Message]] = {}
+        for alert in alerts:
+            self.by_series.setdefault(alert["series"], {})[alert["rule"]] = alert
+
+    def publish(self, alert: Message, batch: Batch) -> None:
+        batch.alert(alert)
+        by_rule = self.by_series.setdefault(alert["series"], {})
+        by_rule[alert["rule"]] = alert
+        if alert["state"] == RESOLVED:
+            del by_rule[alert["rule"]]
+            if not by_rule:
+                del self.by_series[alert["series"]]
+
+    def close(
+        self,
+        series: str,
+        reason: str,
+        batch: Batch,
+        applies: Callable[[str], bool] = lambda rule: True,
+        at: Message | None = None,
+    ) -> None:
+        """Resolve those of a series' alerts to whose rule the reason `applies`."""
+        for rule, alert in sorted(self.by_series.get(series, {}).items()):
+            if applies(rule):
+                self.publish(closing(alert, reason, at or alert), batch)

@@ -1,0 +1,49 @@
+"""A worker as a process: signals, HTTP, and whatever must run beside it."""
+
+from __future__ import annotations
+
+import asyncio
+import gc
+import logging
+import signal
+from collections.abc import Callable, Coroutine, Iterable
+from contextlib import AsyncExitStack
+from typing import Any
+
+from brinkcast.engine.warm_up import warm_up
+from brinkcast.settings.root import Settings
+from brinkcast.worker.service import Worker
+
+log = logging.getLogger(__name__)
+
+Companion = Callable[[], Coroutine[Any, Any, None]]
+
+
+def run_worker(settings: Settings, url: str, companions: Iterable[Companion] = ()) -> None:
+    """Until SIGTERM or Ctrl-C, or until a companion returns."""
+    warm_up(settings)
+    # The libraries' objects live for ever; scanning them would pause a batch for 100 ms.
+    gc.collect()
+    gc.freeze()
+    asyncio.run(_run(settings, url, companions))
+
+
+async def _run(settings: Settings, url: str, companions: Iterable[Companion]) -> None:
+    stop = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    worker = Worker(settings, url)
+    async with AsyncExitStack() as stack:
+        stack.push_async_callback(worker.link.close)
+        if settings.http:
+            from brinkcast.web import serve_http
+
+            await stack.enter_async_context(serve_http(worker))
+        tasks = [asyncio.create_task(job()) for job in (stop.wait, worker.run, *companions)]
+        done, running = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        for task in running:
+            task.cancel()
+        await asyncio.gather(*running, return_exceptions=True)
+        for task in done:
+            task.result()
+    log.info("stopped")

@@ -1,0 +1,88 @@
+"""Gauges for Prometheus, read off a worker's memory at each scrape."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from statistics import fmean
+from typing import TYPE_CHECKING
+
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from brinkcast.worker.roster import Roster
+
+if TYPE_CHECKING:
+    from brinkcast.worker.service import Worker
+
+_GAUGES = {
+    "stream_owned": ("1 if this worker consumes the stream", []),
+    "lag_entries": ("Entries that are waiting to be applied", []),
+    "series": ("Series that the stream has state for", []),
+    "series_in_fallback": ("Series in memory for which a baseline stands in", []),
+    "open_alerts": ("Alerts that have not resolved", ["state"]),
+    "coverage_ratio": ("Mean share of outcomes inside the intervals, over series", ["level"]),
+    "crossing_probability": ("The chance of crossing a rule's threshold", ["series", "rule"]),
+}
+Sample = tuple[str, list[str], float]
+
+
+class StateGauges(Collector):
+    def __init__(self, worker: Worker) -> None:
+        self._worker = worker
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        ready = float(not self._worker.problems)
+        yield GaugeMetricFamily("brinkcast_ready", "1 if /readyz says so", ready)
+        gauges = {
+            name: GaugeMetricFamily(f"brinkcast_{name}", meaning, labels=["stream", *labels])
+            for name, (meaning, labels) in _GAUGES.items()
+        }
+        for stream in self._worker.settings.streams:
+            for name, labels, value in self._samples(stream):
+                gauges[name].add_metric([stream, *labels], value)
+        yield from gauges.values()
+
+    def _samples(self, stream: str) -> Iterator[Sample]:
+        consumer = self._worker.consumers.get(stream)
+        yield "stream_owned", [], consumer is not None
+        if consumer is None:
+            return
+        roster = consumer.roster
+        yield "lag_entries", [], max(0, consumer.inbox.added - consumer.committer.position)
+        yield "series", [], roster.listed
+        tracks = [series.track for series in roster.series.values()]
+        yield (
+            "series_in_fallback",
+            [],
+            sum(t.failed or t.pipeline.forecast.fallback for t in tracks),
+        )
+        states = Counter(
+            a["state"] for rules in roster.open.by_series.values() for a in rules.values()
+        )
+        for state in ("firing", "breached", "stale"):
+            yield "open_alerts", [state], states[state]
+        yield from _coverage(roster)
+        if self._worker.settings.series_gauges:
+            yield from _probabilities(roster)
+
+
+def _coverage(roster: Roster) -> Iterator[Sample]:
+    by_level = defaultdict(list)
+    for series in roster.series.values():
+        pipeline = series.track.pipeline
+        for level, share in zip(
+            pipeline.spec.levels, pipeline.forecast.coverage.tolist(), strict=True
+        ):
+            if not math.isnan(share):
+                by_level[level].append(share)
+    for level, shares in by_level.items():
+        yield "coverage_ratio", [repr(level)], fmean(shares)
+
+
+def _probabilities(roster: Roster) -> Iterator[Sample]:
+    for name, series in roster.series.items():
+        for rule, probability in zip(series.profile.rules, series.probabilities, strict=False):
+            if probability is not None:
+                yield "crossing_probability", [name, rule.name], probability

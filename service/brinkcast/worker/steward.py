@@ -1,0 +1,127 @@
+"""A worker's dealings with one stream: stand by, take it, run it, and hand it over."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import time
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING
+
+from brinkcast.errors import BrinkcastError
+from brinkcast.notify import deliver
+from brinkcast.store.connection import REDIS_ERRORS
+from brinkcast.store.keys import Keys
+from brinkcast.store.lease import Action, Lease, Standing, Superseded
+from brinkcast.worker.consumer import Consumer
+
+if TYPE_CHECKING:
+    from brinkcast.worker.service import Worker
+
+log = logging.getLogger(__name__)
+
+_TICK_S = 0.3
+_PATIENCE_S = 0.8  # for the worker whose turn it is to take a free stream
+_AFTER_FAILURE_S = 5
+_STOP_S = 5  # for the last commit; without it, the next owner applies those readings
+
+
+class Steward:
+    def __init__(self, worker: Worker, stream: str) -> None:
+        self._worker = worker
+        self._keys = Keys(stream)
+        self._lease = Lease(worker.link, self._keys, worker.name)
+        self._running = f"run stream {stream!r}"
+        self.consumer: Consumer | None = None
+        self.in_touch = False  # the stream's lease has been seen at least once
+
+    async def run(self) -> None:
+        """Until cancelled. Then the batch in hand is committed and the lease is given up."""
+        try:
+            while True:
+                await self._serve_once()
+        finally:
+            with suppress(*REDIS_ERRORS, BrinkcastError):
+                await asyncio.wait_for(self._lease("leave"), 1)
+
+    async def _serve_once(self) -> None:
+        stream, health = self._keys.stream, self._worker.health
+        try:
+            await self._own(await self._stand_by())
+            log.info("handed over stream %r", stream)
+        except* Superseded as group:
+            log.warning("starting stream %r over from Redis: %s", stream, group.exceptions[0])
+        except* Exception as group:
+            error = group.exceptions[0]
+            if not isinstance(error, BrinkcastError):
+                log.error("stream %r failed", stream, exc_info=error)
+            health.report(self._running, error)
+            await asyncio.sleep(_AFTER_FAILURE_S)
+
+    async def _stand_by(self) -> Standing:
+        shares, name = self._worker.shares, self._worker.name
+        standing = await self._ask("release")
+        taken_at = time.monotonic()
+        while True:
+            if standing.owner is None:
+                overdue = time.monotonic() - taken_at > _PATIENCE_S
+                if overdue or shares.is_my_turn(standing.workers):
+                    shares.owners[self._keys.stream] = name  # so our other stewards count it
+                    standing = await self._ask("take")
+                    if standing.owner == name:
+                        return standing
+            else:
+                taken_at = time.monotonic()
+                self._worker.health.clear(self._running)
+            await asyncio.sleep(_TICK_S)
+            standing = await self._ask("look")
+
+    async def _own(self, standing: Standing) -> None:
+        worker, keys = self._worker, self._keys
+        log.info("consuming stream %r after entry %s", keys.stream, standing.cursor.decode())
+        redis = await worker.link.client()
+        consumer = Consumer(redis, keys, standing, worker.settings, worker.health, worker.metrics)
+        notifying = asyncio.create_task(
+            deliver(redis, keys, worker.settings, worker.metrics.registry)
+        )
+        consuming = asyncio.create_task(consumer.run())
+        holding = asyncio.create_task(self._hold(consumer, standing.token))
+        tasks = {notifying, consuming, holding}
+        self.consumer = consumer
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            for task in done:
+                task.result()
+        except asyncio.CancelledError:
+            consumer.stopping = True
+            await asyncio.wait({consuming}, timeout=_STOP_S)
+            raise
+        finally:
+            self.consumer = None
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    async def _hold(self, consumer: Consumer, token: str | None) -> None:
+        shares = self._worker.shares
+        while True:
+            await asyncio.sleep(_TICK_S)
+            confirmed = consumer.committer.confirmed
+            standing = await self._ask("hold", token)
+            if standing.token != token:
+                raise Superseded("its lease has ended")
+            if standing.sequence < confirmed:
+                raise Superseded("Redis has gone back in time")
+            if confirmed:
+                self._worker.health.clear(self._running)
+            consumer.stopping = consumer.stopping or shares.has_too_many(standing.workers)
+            if consumer.stopping:
+                shares.owners[self._keys.stream] = None
+
+    async def _ask(self, action: Action, token: str | None = None) -> Standing:
+        activity = f"reach stream {self._keys.stream!r}"
+        standing = await self._worker.health.persist(activity, partial(self._lease, action, token))
+        self._worker.shares.owners[self._keys.stream] = standing.owner
+        self.in_touch = True
+        return standing

@@ -1,0 +1,55 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support.servers import Server
+from tests.support.service import Service, Stream
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def start_server(tmp_path):
+    """Starts real servers: Valkey, or Redis if TEST_SERVER=redis or `flavour` says so."""
+    started = []
+
+    def start(*options, **choices):
+        choices.setdefault("flavour", os.environ.get("TEST_SERVER", "valkey"))
+        started.append(Server(tmp_path / f"server-{len(started)}", *options, **choices))
+        return started[-1]
+
+    yield start
+    for server in started:
+        server.kill()
+
+
+@pytest.fixture
+def server(start_server):
+    return start_server()
+
+
+@pytest.fixture
+def stream(server):
+    return Stream(server.redis)
+
+
+@pytest.fixture
+def serve(tmp_path):
+    """Starts real workers: serve(url, config, *flags, **variables)."""
+    started = []
+
+    def start(*arguments, **variables):
+        started.append(Service(tmp_path, *arguments, **variables))
+        return started[-1]
+
+    yield start
+    for service in started:
+        service.kill()
+        print(service.log())
