@@ -26,9 +26,8 @@ from brinkcast.ingest.times import MILLISECONDS, parse_time, to_iso
 if TYPE_CHECKING:
     from brinkcast.settings.input import InputSettings
 
-_LONGEST_PLAIN_VALUE = 32
+_PLAIN_BYTES = 40
 _UNDERSCORE = ord("_")  # float() would read 1_0 as 10
-_MS_PER_UNIT_BY_DIGITS = {10: 1000, 13: 1}
 
 
 class Decoder:
@@ -40,8 +39,7 @@ class Decoder:
 
     def decode(self, fields: dict[bytes, bytes], arrived_ms: int) -> list[Reading | Unusable]:
         """At least one result, one for each measurement in the entry. Never raises."""
-        reading = _read_plain(fields, arrived_ms)
-        if reading is not None and reading.value not in self._missing:
+        if reading := self._read_plain(fields, arrived_ms):
             return [reading]
         try:
             results = list(islice(self._read(fields, arrived_ms), MAX_READINGS_PER_ENTRY + 1))
@@ -50,6 +48,32 @@ class Decoder:
         if len(results) > MAX_READINGS_PER_ENTRY:
             return [Unusable("too_large", f"more than {MAX_READINGS_PER_ENTRY:,} measurements")]
         return list(map(self._finish, results)) or [Unusable("no_value", "the JSON is empty")]
+
+    def _read_plain(self, fields: dict[bytes, bytes], arrived_ms: int) -> Reading | None:
+        """A short cut for the commonest entry. None leaves the entry to the general way."""
+        try:
+            name, number, stamp = fields[b"series"], fields[b"value"], fields.get(b"time")
+            if len(name) > MAX_NAME_BYTES or len(number) > _PLAIN_BYTES or _UNDERSCORE in number:
+                return None
+            if stamp is None:
+                size, time_ms = 2, arrived_ms
+            elif len(stamp) == 13 and stamp.isdigit() and stamp >= b"1":  # milliseconds
+                size, time_ms = 3, int(stamp)
+            elif len(stamp) <= _PLAIN_BYTES:
+                size, time_ms = 3, parse_time(stamp.decode(), self._layout.zone)
+            else:
+                return None
+            series, value = name.decode(), float(number)
+        except (KeyError, ValueError, Unusable):
+            return None
+        if (
+            len(fields) != size
+            or not isfinite(value)
+            or value in self._missing
+            or not series.strip()
+        ):
+            return None
+        return tuple.__new__(Reading, (series, time_ms, value, size == 3, None))
 
     def _finish(self, result: Reading | Unusable) -> Reading | Unusable:
         if isinstance(result, Unusable):
@@ -94,33 +118,6 @@ class Decoder:
 
 def _text(raw: bytes) -> str:
     return raw.decode(errors="surrogateescape")
-
-
-def _read_plain(fields: dict[bytes, bytes], arrived_ms: int) -> Reading | None:
-    """A short cut for the commonest entry. None leaves the entry to the general way."""
-    try:
-        name, number, stamp = fields[b"series"], fields[b"value"], fields.get(b"time")
-        if (
-            len(fields) != (2 if stamp is None else 3)
-            or len(name) > MAX_NAME_BYTES
-            or len(number) > _LONGEST_PLAIN_VALUE
-            or _UNDERSCORE in number
-        ):
-            return None
-        if stamp is None:
-            time_ms = arrived_ms
-        elif stamp.isdigit():
-            time_ms = int(stamp) * _MS_PER_UNIT_BY_DIGITS[len(stamp)]
-            if time_ms < MILLISECONDS.start:
-                return None
-        else:
-            return None
-        series, value = name.decode(), float(number)
-    except (KeyError, ValueError):
-        return None
-    if not (isfinite(value) and series.strip()):
-        return None
-    return tuple.__new__(Reading, (series, time_ms, value, stamp is not None, None))
 
 
 def encode(reading: Reading) -> dict[str, str]:

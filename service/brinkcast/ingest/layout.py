@@ -34,8 +34,9 @@ class Layout:
         self._measurements = [self._spellings(path) for path in settings.values]
         self._stream = stream
         self._name = settings.name
+        self._missing = settings.missing
         self._decimal_comma = settings.decimal_comma
-        self._zone = ZoneInfo(settings.timezone)
+        self.zone = ZoneInfo(settings.timezone)
 
     def _spellings(self, path: str | None) -> tuple[str, ...]:
         """A path may begin with the field that holds the JSON, or inside the JSON."""
@@ -70,7 +71,7 @@ class Layout:
     def _time_ms(self, record: Record, key: str | None) -> int | None:
         if key is None or record.fields[key] is None:
             return None
-        return parse_time(record.fields[key], self._zone, in_ms=key.endswith("_ms"))
+        return parse_time(record.fields[key], self.zone, in_ms=key.endswith("_ms"))
 
     def _name_keys(self, record: Record) -> list[str]:
         if chosen := [key for names in self._series_fields if (key := record.find(*names))]:
@@ -87,7 +88,9 @@ class Layout:
         """What goes before and after a measurement's own part of the name."""
         if keys:
             name = ".".join(_as_name(record.fields[key]) for key in keys)
-            return name, "" if self._series_fields else _telegraf_tags(record)
+            tags = "" if self._series_fields else _telegraf_tags(record)
+            check_name(name + tags)
+            return name, tags
         if self._name:
             return self._name, ""
         if self._series_fields:
@@ -142,9 +145,11 @@ class Layout:
             if key in taken or not is_feature_name(key):
                 continue
             try:
-                features[key] = parse_value(given, self._decimal_comma)
+                value = parse_value(given, self._decimal_comma)
             except Unusable:
                 continue
+            if value not in self._missing:
+                features[key] = value
             if len(features) == MAX_FEATURES:
                 break
         return features or None

@@ -9,6 +9,7 @@ import unicodedata
 from brinkcast.errors import Unusable
 from brinkcast.ingest.limits import check_utf8, quote
 
+_LONGEST = 100
 _TRUTH = {"true": 1.0, "false": 0.0}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
 
@@ -67,6 +68,8 @@ def _parse_text(given: str, decimal_comma: bool) -> float:
         except ValueError:
             pass
     check_utf8(given, "the value")
+    if len(given) > _LONGEST:
+        raise Unusable("not_a_number", f"the value is {quote(given)}")
     if not (text := tidy(given)):
         raise Unusable("no_value", "the value is empty")
     with_point, with_comma = number_with_mark(text, "."), number_with_mark(text, ",")

@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from brinkcast.errors import Unusable
-from brinkcast.ingest.limits import MAX_JSON_DEPTH, MAX_NAME_BYTES, check_utf8
+from brinkcast.ingest.limits import MAX_JSON_DEPTH, MAX_NAME_BYTES, check_utf8, quote
 
 TIME_FIELDS = ("time", "timestamp", "time_ms", "ts", "datetime", "@timestamp", "date")
 PAYLOAD_FIELDS = ("body", "payload", "data")
@@ -19,6 +19,8 @@ NAME_FIELDS = (
     *("measurement", "metric", "name"),
 )
 _BATCH_FIELDS = ("metrics", "readings")
+# If one of these is an object, it is faulty rather than absent.
+_NEVER_OVERLOOKED = ("series", "time", "timestamp")
 _GAPS = re.compile(r"[\s_-]+")
 _INDEX = re.compile(r"\[(\d+)\]")
 
@@ -54,12 +56,14 @@ class Record:
 def _flatten(items: Iterable[tuple[Any, Any]], prefix: str) -> Iterator[tuple[str, Any]]:
     for key, value in items:
         path = f"{prefix}{key}"
-        # Each leaf repeats its path, so a long one is not followed.
-        if value and isinstance(value, dict | list) and len(path) <= MAX_NAME_BYTES:
+        if len(path) > MAX_NAME_BYTES:
+            raise Unusable("too_large", f"the field name {quote(path)} is too long")
+        nested = value and isinstance(value, (dict, list))
+        if not nested or path in _NEVER_OVERLOOKED:
+            yield path, value
+        if nested:
             inner = value.items() if isinstance(value, dict) else enumerate(value)
             yield from _flatten(inner, f"{path}.")
-        else:
-            yield path, value
 
 
 def load_json(text: str) -> Any:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from brinkcast.errors import Unusable
-from brinkcast.ingest.limits import check_name, quote
+from brinkcast.ingest.limits import MAX_NAME_BYTES, check_name, quote
 from brinkcast.ingest.numbers import parse_value
 from brinkcast.ingest.reading import Reading
 from brinkcast.ingest.times import parse_time
@@ -46,6 +46,9 @@ def _check_understood(record: Any) -> None:
     version = record.get("bver", _VERSION)
     if not isinstance(version, int) or version > _VERSION:
         raise Unusable("bad_json", f"SenML version {quote(version)} is not supported")
+    for label in _BASE_LABELS:  # every later record repeats these
+        if len(str(record.get(label))) > MAX_NAME_BYTES:
+            raise Unusable("too_large", f"the SenML field {label} is too long")
     for label in record:
         if label.endswith("_"):
             raise Unusable("bad_json", f"the mandatory SenML field {quote(label)} is unknown")

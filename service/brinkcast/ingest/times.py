@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from bisect import bisect
 from datetime import UTC, datetime, timedelta, tzinfo
 
 from brinkcast.errors import Unusable
@@ -15,11 +16,8 @@ LATEST_MS = 253_402_300_799_999  # 9999-12-31
 # An epoch number of this size is taken as milliseconds: the years 1973 to 5138.
 MILLISECONDS = range(10**11, 10**14)
 _NS_PER_MS = 10**6
-_NS_PER_UNIT = (
-    (MILLISECONDS.start, 10**9),
-    (MILLISECONDS.stop, _NS_PER_MS),
-    (MILLISECONDS.stop * 1000, 1000),
-)
+_NS_PER_UNIT = (10**9, _NS_PER_MS, 1000, 1)
+_UNIT_STARTS = (MILLISECONDS.start, MILLISECONDS.stop, MILLISECONDS.stop * 1000)
 
 EPOCH_NUMBER = re.compile(r"[+-]?\d{1,20}(?P<inexact>([.,]\d*)?([eE][+-]?\d{1,2})?)", re.ASCII)
 # `fromisoformat` alone is too lenient: it reads "18.30" as 18:00:00.3.
@@ -42,8 +40,7 @@ def to_iso(time_ms: int) -> str:
 
 def epoch_to_ms(number: float, in_ms: bool = False) -> int:
     """From seconds, milliseconds, microseconds or nanoseconds, told apart by magnitude."""
-    size = abs(number)
-    unit = _NS_PER_MS if in_ms else next((ns for below, ns in _NS_PER_UNIT if size < below), 1)
+    unit = _NS_PER_MS if in_ms else _NS_PER_UNIT[bisect(_UNIT_STARTS, abs(number))]
     if isinstance(number, int):
         return number * unit // _NS_PER_MS
     # Whole microseconds first, or a float a hair under 0.123 s would lose a millisecond.

@@ -121,7 +121,7 @@ class _Shape:
         self._head = head
         candidates = [row for row in head if {Kind.DATE, Kind.NUMBER} & set(map(kind_of, row))]
         if not candidates:
-            raise BrinkcastError("no row holds a time or a number")
+            raise BrinkcastError("the file has no rows of data: none holds a time or a number")
         candidates = [row for row in candidates if not _is_comment(row)] or candidates
         self.typical = candidates[len(candidates) // 3 :][-_TYPICAL_ROWS:]
         self.kinds = [usual_kind(cells) for cells in zip_longest(*self.typical, fillvalue="")]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import cache
 from typing import Any
 
 from brinkcast.errors import BrinkcastError, Unusable
@@ -12,11 +13,10 @@ from brinkcast.ingest.layout import Layout, is_telegraf
 from brinkcast.ingest.reading import Reading
 from brinkcast.ingest.record import Record, fold, load_json, split_batch
 from brinkcast.ingest.times import to_iso
-from brinkcast.settings.input import InputSettings
 
 _START = re.compile(r'(?:\s*(?:#|//|```).*\n)*\s*(?:\[\s*)?\{\s*"')
+_TRAILING_COMMA = re.compile(r",(?=[\s\]}]+$)")
 _MOST_COLUMNS = 2000
-_TELEGRAF = Layout("telegraf", InputSettings())
 _NO_ARRIVAL = 0  # a file's readings must carry their own times
 
 
@@ -42,7 +42,7 @@ def read_json(text: str, skipped: Skipped) -> Table:
 
 def _documents(text: str, skipped: Skipped) -> list[tuple[int, Any]]:
     try:
-        whole = load_json(text)
+        whole = _load(text)
     except Unusable:
         pass
     else:
@@ -52,10 +52,17 @@ def _documents(text: str, skipped: Skipped) -> list[tuple[int, Any]]:
     for row, line in enumerate(text.split("\n"), 1):
         try:
             if line.strip():
-                documents.append((row, load_json(line.rstrip(", "))))
+                documents.append((row, _load(line.rstrip(", "))))
         except Unusable:
             skipped.add("row", "not JSON", row, line)
     return documents
+
+
+def _load(text: str) -> Any:
+    try:
+        return load_json(text)
+    except Unusable:
+        return load_json(_TRAILING_COMMA.sub("", text))
 
 
 def _records(document: Any, row: int, skipped: Skipped) -> list[dict[str, Any]]:
@@ -71,7 +78,9 @@ def _records(document: Any, row: int, skipped: Skipped) -> list[dict[str, Any]]:
                     raise Unusable("bad_json", "not an object")
                 record = Record({**shared, **item})
                 results += (
-                    _TELEGRAF.read(record, _NO_ARRIVAL) if is_telegraf(record) else [record.fields]
+                    _default_layout().read(record, _NO_ARRIVAL)
+                    if is_telegraf(record)
+                    else [record.fields]
                 )
     except Unusable as problem:
         results.append(problem)
@@ -79,6 +88,13 @@ def _records(document: Any, row: int, skipped: Skipped) -> list[dict[str, Any]]:
         if isinstance(result, Unusable):
             skipped.add("value", result.kind.replace("_", " "), row)
     return [_as_fields(result) for result in results if not isinstance(result, Unusable)]
+
+
+@cache
+def _default_layout() -> Layout:
+    from brinkcast.settings.input import InputSettings  # pydantic is slow to import
+
+    return Layout("", InputSettings())
 
 
 def _as_fields(result: dict[str, Any] | Reading) -> dict[str, Any]:

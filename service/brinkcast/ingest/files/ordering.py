@@ -24,7 +24,7 @@ def is_newest_first(series: Sequence[str], stamps: Sequence[Stamp]) -> bool:
 def to_instants(series: Sequence[str], stamps: Sequence[Stamp], timezone: str | None) -> list[int]:
     """When the clocks go back an hour comes twice; the rows' order shows which is which."""
     if timezone is None:
-        return [stamp.ms for stamp in stamps]
+        return [time_ms for time_ms, _ in stamps]
     try:
         zone = ZoneInfo(timezone)
     except (KeyError, ValueError, OSError):

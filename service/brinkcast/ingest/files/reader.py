@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from brinkcast.errors import BrinkcastError, Unusable
@@ -29,6 +31,19 @@ class FileReadings:
     notes: list[str]  # what was skipped or assumed, to be said aloud
 
 
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Rows form no cycles, and scanning them again and again takes a third of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_garbage_collection()
 def read_file(path: str, options: ReadOptions) -> FileReadings:
     """Reads a table or JSON Lines; "-" is standard input.
 
@@ -142,7 +157,7 @@ class _TableReader:
         if is_newest_first(series, kept):
             self.notes.append("The file is newest first; read it from the end.")
             rows, series, kept = rows[::-1], series[::-1], kept[::-1]
-        if not self.options.timezone and any(stamp.local for stamp in kept):
+        if not self.options.timezone and any(local for _, local in kept):
             self.notes.append(
                 "The times state no zone. Read them as UTC; --timezone names another."
             )

@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable, Sequence
 from datetime import datetime
 from itertools import pairwise
-from typing import NamedTuple
 
 from brinkcast.errors import BrinkcastError
 from brinkcast.ingest.files.cells import bare_name, is_compact_date
@@ -16,14 +15,17 @@ from brinkcast.ingest.numbers import tidy
 from brinkcast.ingest.read_options import ReadOptions
 from brinkcast.ingest.times import (
     EARLIEST_MS,
+    EPOCH,
     EPOCH_NUMBER,
     ISO_TIME,
     LATEST_MS,
+    MILLISECOND,
     epoch_to_ms,
     to_iso,
-    to_ms,
 )
 
+_USABLE_MS = range(EARLIEST_MS + DAY_MS, LATEST_MS - DAY_MS)  # in any zone
+_WALL_EPOCH = EPOCH.replace(tzinfo=None)
 _MS_PER_UNIT = {"s": 1000, "ms": 1, "us": 1e-3, "ns": 1e-6}
 _UNIT_IN_NAME = re.compile(r"[_ (\[](s|ms|us|ns)[)\]]?$")
 _SERIAL_OF_1970 = 25_569
@@ -34,34 +36,26 @@ _DOTTED_DATE = re.compile(r"\d\d?\. ?\d\d?\. ?\d\d")
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
-class Stamp(NamedTuple):
-    ms: int
-    local: bool  # the cell stated no zone, so `ms` counts on a wall clock
-
-
+# Milliseconds, and whether they count on a wall clock because the cell stated no zone.
+Stamp = tuple[int, bool]
 Stamps = list[Stamp | None]
 
 
 def read_times(cells: Sequence[str], name: str, options: ReadOptions, notes: list[str]) -> Stamps:
     """None for each cell that is no time."""
-    distinct = {cell: tidy(cell) for cell in dict.fromkeys(cells)}
-    texts = list(distinct.values())
+    texts = list(map(tidy, cells))
     if options.time_format and "%" in options.time_format:
         stamps = [_by_pattern(text, options.time_format) for text in texts]
     elif options.time_format or _is_mostly_numbers(texts):
         stamps = _read_numbers(texts, name, options, notes)
     else:
         stamps = _read_dates(texts, options, notes)
-    by_cell = {
-        cell: stamp
-        for cell, stamp in zip(distinct, stamps, strict=True)
-        if stamp and EARLIEST_MS + DAY_MS <= stamp.ms <= LATEST_MS - DAY_MS
-    }
-    return list(map(by_cell.get, cells))
+    return [stamp if stamp and stamp[0] in _USABLE_MS else None for stamp in stamps]
 
 
 def _stamp(moment: datetime) -> Stamp:
-    return Stamp(to_ms(moment), moment.tzinfo is None)
+    local = moment.tzinfo is None
+    return (moment - (_WALL_EPOCH if local else EPOCH)) // MILLISECOND, local
 
 
 def _by_pattern(text: str, pattern: str) -> Stamp | None:
@@ -120,14 +114,14 @@ def _guess_unit(numbers: list[float], name: str, notes: list[str]) -> str | None
 
 def _converter(unit: str | None) -> Callable[[float], Stamp]:
     if unit is None:
-        return lambda number: Stamp(epoch_to_ms(number), False)
+        return lambda number: (epoch_to_ms(number), False)
     if unit == "serial":
-        return lambda days: Stamp(round((days - _SERIAL_OF_1970) * DAY_MS), True)
+        return lambda days: (round((days - _SERIAL_OF_1970) * DAY_MS), True)
     if unit not in _MS_PER_UNIT:
         raise BrinkcastError(
             "--time-format takes s, ms, us, ns, serial, or a pattern such as '%d/%m/%Y %H:%M'"
         )
-    return lambda number: Stamp(epoch_to_ms(number * _MS_PER_UNIT[unit], in_ms=True), False)
+    return lambda number: (epoch_to_ms(number * _MS_PER_UNIT[unit], in_ms=True), False)
 
 
 def _read_iso(text: str) -> Stamp | None:
@@ -139,7 +133,7 @@ def _read_iso(text: str) -> Stamp | None:
 
 def _read_dates(texts: list[str], options: ReadOptions, notes: list[str]) -> Stamps:
     stamps = list(map(_read_iso, texts))
-    others = (text for text, stamp in zip(texts, stamps, strict=True) if stamp is None)
+    others = {text: None for text, stamp in zip(texts, stamps, strict=True) if stamp is None}
     spellings = {text: spelling for text in others if (spelling := take_apart(text))}
     if not spellings:
         return stamps
@@ -158,13 +152,13 @@ def _resolve(spelling: Spelling, order: str) -> Stamp | None:
     if order not in spelling.days:
         return None
     wall_ms = spelling.days[order] * DAY_MS + (spelling.clock_ms or 0)
-    return Stamp(wall_ms - (spelling.offset_ms or 0), spelling.offset_ms is None)
+    return (wall_ms - (spelling.offset_ms or 0), spelling.offset_ms is None)
 
 
 def _choose_order(spellings: dict[str, Spelling], notes: list[str]) -> str:
     """The order that every date allows. Where several do, only strong evidence decides."""
     times = {
-        order: [stamp.ms for s in spellings.values() if (stamp := _resolve(s, order))]
+        order: [stamp[0] for s in spellings.values() if (stamp := _resolve(s, order))]
         for order in _ORDER_NAMES
         if all(order in spelling.days for spelling in spellings.values())
     }

@@ -120,9 +120,8 @@ def _marks_shown(numbers: Iterable[str]) -> set[str]:
 
 def likely_sentinel(cells: Sequence[Cell]) -> float | None:
     """A usual stand-in for no measurement, if one lies far outside all other values."""
-    distinct = set(cells)
-    suspects = distinct.intersection(_USUAL_SENTINELS)
-    others = [cell for cell in distinct - suspects if isinstance(cell, float)] if suspects else []
+    suspects = set(_USUAL_SENTINELS).intersection(cells)
+    others = [c for c in cells if isinstance(c, float) and c not in suspects] if suspects else []
     if not others:
         return None
     low, high = min(others), max(others)
