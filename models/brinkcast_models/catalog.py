@@ -1,65 +1,153 @@
-"""The parts by name. Each is imported only when asked for, because numba and river load slowly."""
+"""The parts by name. Those that need numba or river, which load slowly, are imported on demand."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from brinkcast_models import transforms
+from brinkcast_models.crossing.marginal import Marginal
+from brinkcast_models.intervals.bootstrap import Bootstrap
+from brinkcast_models.intervals.enbpi import NarrowestIntervals
+from brinkcast_models.intervals.normal import Normal
+from brinkcast_models.options import OPTIONS, choose, options_of
 from brinkcast_models.parts import CrossingMethod, IntervalMethod, PointModel, Transform
+from brinkcast_models.point.baselines import Drift, Mean, SeasonalNaive
+from brinkcast_models.point.differenced import Differenced
+from brinkcast_models.point.enbpi import Enbpi
+from brinkcast_models.point.guard import Guard
+from brinkcast_models.point.ridge import Ridge
+from brinkcast_models.point.season import Seasonal, known_season
 from brinkcast_models.spec import Spec
 
-MODELS = (
-    "auto",
-    "mean",
-    "naive",
-    "seasonal-naive",
-    "drift",
-    "holt-winters",
-    "arima",
-    "ridge",
-    "enbpi",
-)
+MODELS = tuple(OPTIONS)
 INTERVALS = ("adaptive", "enbpi", "normal", "bootstrap")
 CROSSINGS = ("paths", "marginal")
+
+# Each baseline's estimated parameters, the variance of its errors included.
+_BASELINES = {"mean": 2, "naive": 1, "seasonal-naive": 1, "drift": 2}
 
 
 def check(spec: Spec) -> None:
     """Raise ValueError, naming the wrong setting and the valid choices, unless `spec` can run."""
-    if not spec.model.startswith("river."):
-        _choose("model", spec.model, MODELS)
-    _choose("intervals", spec.intervals or "adaptive", INTERVALS)
-    _choose("crossing", spec.crossing, CROSSINGS)
+    choose("interval method", _interval_method(spec), INTERVALS)
+    choose("crossing method", spec.crossing, CROSSINGS)
+    transforms.parse(spec.transforms)
+    if _is_from_river(spec):
+        from brinkcast_models.from_river.models import try_out
+
+        try_out(spec)
+    else:
+        options_of(spec)
 
 
 def uses_features(spec: Spec) -> bool:
     """Whether the model reads a reading's extra numeric fields."""
-    return spec.model.startswith("river.")
+    return _is_from_river(spec)
 
 
 def parameter_count(spec: Spec) -> int | None:
-    """The number of estimated parameters, for AIC and BIC; None where those are not defined."""
-    return {"naive": 1, "seasonal-naive": 1, "mean": 2, "drift": 2}.get(spec.model)
+    """The model's parameters, for AIC and BIC, counting the variance of its errors.
+
+    None for models that are penalised or combined, and where the count depends on a season
+    that is still to be found.
+    """
+    if spec.model in _BASELINES:
+        return _BASELINES[spec.model]
+    season = known_season(spec)
+    if season is None:
+        return None
+    if spec.model == "holt-winters":
+        # Two rates and two starting values; a season adds a rate and all but one of its values.
+        return 5 + (season if season > 1 else 0)
+    if spec.model == "arima":
+        orders = options_of(spec)
+        return 2 + orders["p"] + orders["q"] + (orders["sp"] + orders["sq"] if season > 1 else 0)
+    return None
 
 
-def build_point(spec: Spec) -> PointModel:
-    from brinkcast_models.point.auto import Auto
-
-    return Auto(spec)
+def build_point(spec: Spec, build: Callable[[Spec], PointModel] | None = None) -> PointModel:
+    """The model that `spec` names, or that `build` makes, under its differences and the guard."""
+    differences = transforms.parse(spec.transforms).differences
+    if spec.model == "auto" and not differences and build is None:
+        return _build_model(spec)
+    # Bounds on the readings say nothing of their changes.
+    inner_spec = replace(spec, minimum=None, maximum=None) if differences else spec
+    make: Callable[[], PointModel] = partial(build or _build_model, inner_spec)
+    for difference in reversed(differences):
+        make = partial(
+            Differenced, replace(spec, seasons=()) if difference == "diff" else spec, make
+        )
+    return Guard(make, screen=spec.model not in _BASELINES)
 
 
 def build_intervals(spec: Spec, point_model: PointModel) -> IntervalMethod:
+    method = _interval_method(spec)
+    choose("interval method", method, INTERVALS)
+    if method == "normal":
+        return Normal(spec, point_model)
+    if method == "bootstrap":
+        return Bootstrap(spec)
+    if method == "enbpi":
+        options = options_of(spec if spec.model == "enbpi" else Spec(model="enbpi"))
+        return NarrowestIntervals(spec, point_model, options["window"], options["slide"])
     from brinkcast_models.intervals.adaptive import Adaptive
 
     return Adaptive(spec)
 
 
 def build_crossing(spec: Spec) -> CrossingMethod:
+    choose("crossing method", spec.crossing, CROSSINGS)
+    if spec.crossing == "marginal":
+        return Marginal()
     from brinkcast_models.crossing.paths import Paths
 
     return Paths(spec)
 
 
 def build_transform(spec: Spec) -> Transform | None:
-    return None
+    power = transforms.parse(spec.transforms).power
+    return None if power is None else transforms.BoxCox(power, spec.bias_adjust)
 
 
-def _choose(setting: str, name: str, choices: tuple[str, ...]) -> None:
-    if name not in choices:
-        raise ValueError(f"unknown {setting} {name!r}; choose from {', '.join(choices)}")
+def _is_from_river(spec: Spec) -> bool:
+    return spec.model.startswith("river.")
+
+
+def _interval_method(spec: Spec) -> str:
+    default = "enbpi" if spec.model == "enbpi" else "adaptive"
+    return default if spec.intervals is None else spec.intervals
+
+
+def _build_model(spec: Spec) -> PointModel:
+    if _is_from_river(spec):
+        from brinkcast_models.from_river import models, named
+
+        return models.adapt(spec, named.build(spec.model, spec.options))
+    options = options_of(spec)
+    match spec.model:
+        case "mean":
+            return Mean(spec.horizon)
+        case "naive":
+            return SeasonalNaive(spec.horizon)
+        case "seasonal-naive":
+            return Seasonal(spec, partial(SeasonalNaive, spec.horizon), cycles=0)
+        case "drift":
+            return Drift(spec.horizon)
+        case "ridge":
+            return Seasonal(spec, partial(Ridge, **options))
+        case "enbpi":
+            del options["slide"]  # the interval method's
+            return Seasonal(spec, partial(Enbpi, spec.horizon, **options))
+        case "holt-winters":
+            from brinkcast_models.point.holt_winters import HoltWinters
+
+            return Seasonal(spec, partial(HoltWinters, **options))
+        case "arima":
+            from brinkcast_models.point.arima import Arima
+
+            return Seasonal(spec, partial(Arima, **options))
+    from brinkcast_models.point.auto import Auto
+
+    return Auto(spec)

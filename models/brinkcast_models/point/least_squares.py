@@ -1,0 +1,45 @@
+"""Online ridge regression."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from brinkcast_models.forecast import Floats
+from brinkcast_models.stored import Stored
+
+# Keeps the equations solvable when inputs are collinear and the target never varies.
+_CONDITIONING = 1e-10
+
+
+class LeastSquares(Stored):
+    """Ridge regression with an intercept, over rows whose weight fades in about `memory` rows.
+
+    It keeps centred sums, and the penalty counts in variances of the target, so neither the
+    unit nor the offset of the data matters.
+    """
+
+    stored = ("_weight", "_means", "_products")
+
+    def __init__(self, inputs: int, penalty: float, memory: int) -> None:
+        self._penalty = penalty
+        self._keep = 1 - 1 / memory
+        self._weight = 0.0
+        self._means = np.zeros(inputs + 1)  # the target comes last
+        self._products = np.zeros((inputs + 1, inputs + 1))
+
+    def learn(self, inputs: Floats, target: float) -> None:
+        self._weight = self._keep * self._weight + 1
+        offset = np.append(inputs, target) - self._means
+        self._means += offset / self._weight
+        self._products *= self._keep
+        self._products += np.outer(offset, offset * (1 - 1 / self._weight))
+
+    def solve(self) -> tuple[Floats, float]:
+        """The slopes, and the intercept."""
+        gram, cross = self._products[:-1, :-1], self._products[:-1, -1]
+        variance = self._products[-1, -1] / max(self._weight, 1)
+        ridge = self._penalty * variance + _CONDITIONING * gram.trace()
+        if ridge < np.finfo(float).tiny:
+            return np.zeros(len(cross)), float(self._means[-1])
+        slopes = np.linalg.solve(gram / ridge + np.eye(len(cross)), cross / ridge)
+        return slopes, float(self._means[-1] - slopes @ self._means[:-1])
