@@ -1,43 +1,77 @@
 """`brinkcast backtest`"""
 
-import os
-import time
 from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Group, Parameter
 
 from brinkcast.cli.file_options import FileOptions
 
+_TRYING = Parameter(group=Group("Trying settings", sort_key=1), negative=(), show_default=False)
+_OUTPUT = Parameter(group=Group("Output", sort_key=2), negative=(), show_default=False)
+
 
 def backtest(
-    file: str,
+    file: Annotated[str, Parameter(allow_leading_hyphen=True)],
     /,
     *,
-    config: Path | None = None,
-    every: int = 1,
-    out: Path | None = None,
+    config: Annotated[Path | None, _TRYING] = None,
+    above: Annotated[float | None, _TRYING] = None,
+    below: Annotated[float | None, _TRYING] = None,
+    within: Annotated[str | None, _TRYING] = None,
+    probability: Annotated[float | None, _TRYING] = None,
+    horizon: Annotated[str | None, _TRYING] = None,
+    step: Annotated[str | None, _TRYING] = None,
+    model: Annotated[tuple[str, ...], _TRYING] = (),
+    report: Annotated[Path | None, _OUTPUT] = None,
+    json: Annotated[bool, _OUTPUT] = False,
+    out: Annotated[Path | None, _OUTPUT] = None,
+    alerts_out: Annotated[Path | None, _OUTPUT] = None,
+    every: Annotated[int, _OUTPUT] = 1,
     options: FileOptions | None = None,
 ) -> None:
-    """Run a file through the service's engine, without Redis."""
-    from brinkcast.engine.profile import Profiles
-    from brinkcast.engine.series import Series
-    from brinkcast.engine.warm_up import warm_up
-    from brinkcast.ingest.files import read_file
+    """Run a file through the service's engine, without Redis, and score forecasts and alerts.
+
+    Parameters
+    ----------
+    file
+        A table or JSON Lines file of readings, or - for standard input.
+    config
+        A TOML file of settings, as for serve.
+    above
+        Try a rule for values over this.
+    below
+        Try a rule for values under this; with --above, for leaving the band.
+    within
+        How far ahead that rule looks, in steps or as a duration. Default: the horizon.
+    probability
+        The probability at which that rule fires. Default: 0.5.
+    horizon
+        How far ahead to forecast, in steps or as a duration. Default: 24.
+    step
+        The time between readings, such as 5m. Default: learnt.
+    model
+        The model. Repeat it to choose among several, and compare them with the baselines.
+    report
+        Write a self-contained HTML report to this file.
+    json
+        Print all scores as JSON, in place of the summary.
+    out
+        Write the forecast messages to this file, as JSON Lines.
+    alerts_out
+        Write the alert messages to this file, as JSON Lines.
+    every
+        Keep and score only the forecasts of every Nth step. All readings are learnt.
+    """
+    from brinkcast.backtest.command import Outputs, run_command
+    from brinkcast.backtest.plan import make_plan
     from brinkcast.logs import start_logging
     from brinkcast.settings.load import load_settings
 
+    outputs = Outputs(every, out, alerts_out, report, json)
+    outputs.check(file, config)
     settings = load_settings(config)
     start_logging(settings.log_format, settings.log_level)
-    readings = read_file(file, options or FileOptions()).readings
-    warm_up(settings)
-    profiles, now_ms = Profiles(settings), time.time_ns() // 10**6
-    running = {name: Series(name, profiles.of(name)) for name in {r.series for r in readings}}
-    with Path(out or os.devnull).open("wb") as lines:
-        for reading in readings:
-            series = running[reading.series]
-            series.admit(reading, now_ms, settings.max_future)
-            series.apply(reading)
-            step_ms = series.track.step_ms
-            kept = every == 1 or (step_ms and series.time_ms // step_ms % every == 0)
-            if series.publishes and kept:
-                lines.write(series.message() + b"\n")
-    for name, series in running.items():
-        print(f"{name!r}: error against naive {series.track.pipeline.forecast.error_vs_naive[0]:.3f}")
+    rule = {"above": above, "below": below, "within": within, "probability": probability}
+    plan = make_plan(settings, model, {"horizon": horizon, "step": step}, rule)
+    run_command(file, options or FileOptions(), plan, outputs)

@@ -1,0 +1,1 @@
+"""Scores and checks for forecasts. NaN stands for what is unknown or undefined."""

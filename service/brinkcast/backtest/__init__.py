@@ -1,0 +1,1 @@
+"""Run recorded readings through the engine, and score what it said."""

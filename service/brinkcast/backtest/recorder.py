@@ -1,0 +1,121 @@
+"""Follow a series through the engine, and score each forecast once its outcomes are in."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from brinkcast.backtest.timeline import BREAK, Timeline, empty_timeline, in_span
+from brinkcast.engine.series import Series
+from brinkcast_models.evaluation.accuracy import Block, Scorecard
+from brinkcast_models.forecast import Floats
+
+_BLOCK_OUTCOMES = 1 << 13  # scored at a time; small enough to stay in the processor's cache
+
+
+class Recorder:
+    """Holds only the forecasts that still await outcomes, and a few samples for drawing."""
+
+    def __init__(self, series: Series, readings: int, spans: Sequence[range]) -> None:
+        self._series = series
+        self._levels = series.profile.settings.levels
+        self.scorecards = {span: Scorecard(self._levels) for span in spans}
+        self._rows = empty_timeline(readings, len(series.profile.rules))
+        self._count = self._position = 0
+        self._waiting: list[tuple[int, float, bytes]] = []  # row, naive σ, forecast
+        self._last_value, self._squared_changes, self._changes = 0.0, 0.0, 0
+        self._samples: dict[int, bytes] = {}  # by row
+        self._sample_due = 0
+        self._follow_pipeline()
+
+    @property
+    def timeline(self) -> Timeline:
+        return self._rows[: self._count]
+
+    def samples(self) -> dict[int, Floats]:
+        """Forecasts that follow one another end to end, by row: point, lower and upper bounds."""
+        return {row: self._unpack([packed])[0] for row, packed in self._samples.items()}
+
+    def record(self, reading: int, kept: bool) -> None:
+        """Take note of the forecast that the series has just made."""
+        series, track, steps = self._series, self._series.track, self._series.steps or 0
+        if track.pipeline is not self._pipeline:
+            self.score_waiting()
+            self._position += BREAK
+            self._follow_pipeline()
+        warm = track.writer.warm
+        scored = kept and warm and steps > 0
+        if steps > 0:
+            self._advance(steps, series.value)
+        self._rows[self._count] = (
+            reading,
+            series.time_ms,
+            series.value,
+            steps,
+            track.step_ms or 0,
+            self._position,
+            warm,
+            scored,
+            self._pipeline.forecast.point.item(0),
+            series.probabilities,
+            self._withins,
+        )
+        self._count += 1
+        if warm and steps > 0 and self._position >= self._sample_due:
+            self._samples[self._count - 1] = self._pack()
+            self._sample_due = self._position + self._horizon
+        if scored:
+            self._await_outcomes()
+
+    def score_waiting(self) -> None:
+        """No more outcomes will come."""
+        while self._waiting:
+            self._score_oldest()
+
+    def _follow_pipeline(self) -> None:
+        track = self._series.track
+        self._pipeline = track.pipeline
+        self._horizon = track.pipeline.spec.horizon
+        self._block_rows = _BLOCK_OUTCOMES // self._horizon
+        _, thresholds = track.profile.plan(track.step_ms, track.cadence.clocked)
+        self._withins = [threshold.within for threshold in thresholds]
+
+    def _advance(self, steps: int, value: float) -> None:
+        if self._count:
+            change = value - self._last_value
+            self._squared_changes += change * change / steps
+            self._changes += 1
+        self._last_value = value
+        self._position += min(steps, BREAK)
+
+    def _await_outcomes(self) -> None:
+        sigma = math.sqrt(self._squared_changes / max(self._changes, 1))
+        self._waiting.append((self._count - 1, sigma, self._pack()))
+        # Each later forecast is at least a step on, so the oldest block has all its outcomes.
+        if len(self._waiting) >= self._block_rows + self._horizon:
+            self._score_oldest()
+
+    def _pack(self) -> bytes:
+        forecast = self._pipeline.forecast
+        return forecast.point.tobytes() + forecast.lower.tobytes() + forecast.upper.tobytes()
+
+    def _unpack(self, packed: Sequence[bytes]) -> Floats:
+        return np.frombuffer(b"".join(packed)).reshape(len(packed), 1 + 2 * len(self._levels), -1)
+
+    def _score_oldest(self) -> None:
+        rows, sigmas, packed = zip(*self._waiting[: self._block_rows], strict=True)
+        del self._waiting[: self._block_rows]
+        origins, since = self._rows[list(rows)], self._rows[rows[0] : self._count]
+        wanted = origins["position"][:, None] + np.arange(1, self._horizon + 1)
+        # Of several rows at one position, the first is the reading that was learnt.
+        found = np.searchsorted(since["position"], wanted).clip(max=len(since) - 1)
+        observed = since["position"][found] == wanted
+        lines = self._unpack(packed).swapaxes(0, 1)
+        lower, upper = np.split(lines[1:], 2)
+        for span, scorecard in self.scorecards.items():
+            usable = observed & in_span(origins, span)[:, None] & in_span(since, span)[found]
+            outcome = np.where(usable, since["value"][found], np.nan)
+            block = Block(outcome, lines[0], lower, upper, origins["value"], np.array(sigmas))
+            scorecard.add(block)

@@ -1,0 +1,79 @@
+"""A whole file, one series after another."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from brinkcast.backtest.evidence import Evidence
+from brinkcast.backtest.plan import Plan
+from brinkcast.backtest.results import SeriesResult
+from brinkcast.backtest.rule_scores import RuleScores, score_rule
+from brinkcast.backtest.study import Study, study
+from brinkcast.backtest.trial import Bench
+from brinkcast.backtest.words import counted
+from brinkcast.engine.profile import Profiles
+from brinkcast.ingest.reading import Reading
+
+MOST_DRAWN = 6  # series that a report has charts for
+
+
+@dataclass
+class Findings:
+    series: list[SeriesResult] = field(default_factory=list)
+    rules: list[RuleScores] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    drawn: list[Study] = field(default_factory=list)  # those that most need a look
+
+
+def run(readings: Sequence[Reading], plan: Plan, bench: Bench, thorough: bool) -> Findings:
+    by_series: dict[str, list[tuple[int, Reading]]] = defaultdict(list)
+    for order, reading in enumerate(readings):
+        by_series[reading.series].append((order, reading))
+    candidates = [Profiles(settings) for settings in plan.candidates]
+    baselines = [Profiles(settings) for settings in plan.baselines]
+    evidence: dict[str, list[Evidence]] = {rule.name: [] for rule in plan.candidates[0].alerts}
+    findings, first_refusal = Findings(), None
+    for name, own in by_series.items():
+        profiles = [p.of(name) for p in candidates], [p.of(name) for p in baselines]
+        found = study(bench, own, *profiles, thorough or len(by_series) == 1)
+        findings.series.append(found.result)
+        findings.drawn = sorted([*findings.drawn, found], key=_interest, reverse=True)[:MOST_DRAWN]
+        for each in found.evidence:
+            evidence[each.rule.name].append(each)
+        first_refusal = first_refusal or found.trial.first_refusal
+    findings.rules = [score_rule(each) for each in evidence.values() if each]
+    findings.notes = list(_notes(findings.series, first_refusal))
+    if unmatched := [name for name, each in evidence.items() if not each]:
+        findings.notes.append(f"No series in the file matches {_some('rule', unmatched)}.")
+    return findings
+
+
+def _interest(found: Study) -> tuple[int, int, int]:
+    rules = found.result.rules
+    mistakes = sum(rule.alerts.missed + rule.alerts.false_alarms for rule in rules)
+    return mistakes, sum(rule.incidents for rule in rules), found.result.forecasts
+
+
+def _notes(series: Sequence[SeriesResult], first_refusal: str | None) -> Iterator[str]:
+    if refused := sum(sum(s.refused.values()) for s in series):
+        yield f"Refused {counted(refused, 'reading')}, as the service would. First: {first_refusal}."
+    if unlearnt := sum(s.unlearnt for s in series):
+        yield (
+            f"Not learnt from or scored: {counted(unlearnt, 'reading')} that came late or repeated "
+            "a step. Such readings can still breach."
+        )
+    if names := [s.name for s in series if s.fallbacks]:
+        count = counted(sum(s.fallbacks for s in series), "forecast")
+        yield f"A baseline stood in for the model in {count} of {_some('series', names)}."
+    if names := [s.name for s in series if not s.forecasts]:
+        yield (
+            f"Nothing could be scored for {_some('series', names)}: the model needs more readings "
+            "to warm up. Give a longer history, or a shorter --horizon."
+        )
+
+
+def _some(noun: str, names: Sequence[str]) -> str:
+    others = f" and {len(names) - 1:,} more" if len(names) > 1 else ""
+    return f"{noun} {names[0]!r}{others}"

@@ -1,0 +1,134 @@
+"""The tables that the terminal and the report share, as rows of text."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from brinkcast.backtest.results import SeriesResult
+from brinkcast.backtest.rule_scores import AlertScores, RuleScores
+from brinkcast.backtest.words import DASH, duration, level, number, percent
+from brinkcast_models.evaluation.accuracy import Scores
+
+_ALERT_COLUMNS = ["Caught", "Missed", "Already open", "Warning", "False alarms", "False a day"]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first column is a label, which may be the user's text; the others are figures."""
+
+    columns: list[str]
+    rows: list[list[str]]
+    marked: int | None = None  # the row that applies
+
+
+def limits_table(rule: RuleScores) -> Table:
+    def row(label: str, alerts: AlertScores) -> list[str]:
+        return [label, *_alert_cells(alerts), percent(alerts.open_share)]
+
+    rows = [row(f"{alerts.probability:g}", alerts) for alerts in rule.limits]
+    rows.append(row("straight line", rule.straight_line))
+    limits = [alerts.probability for alerts in rule.limits]
+    columns = ["Probability", *_ALERT_COLUMNS, "Time open"]
+    return Table(columns, rows, limits.index(rule.alerts.probability))
+
+
+def rules_table(rules: Sequence[RuleScores]) -> Table:
+    rows = []
+    for rule in rules:
+        rows.append([rule.name, *_alert_cells(rule.alerts), number(rule.brier, 2)])
+        line = [*_alert_cells(rule.straight_line), number(rule.straight_line_brier, 2)]
+        rows.append(["  straight line", *line])
+    return Table(["Rule", *_ALERT_COLUMNS, "Brier"], rows)
+
+
+def series_table(series: Sequence[SeriesResult]) -> Table:
+    levels = _shown_levels([s.scores for s in series])
+    chosen = any(s.comparison for s in series)
+    columns = ["Series", "Model" if chosen else "Scored", "MAE", "MASE", "Skill"]
+    rows = [
+        [
+            s.name,
+            s.model if chosen else f"{s.forecasts:,}",
+            number(s.scores.mae),
+            number(s.scores.mase),
+            percent(s.scores.mae_skill),
+            *_coverages(s.scores, levels),
+        ]
+        for s in series
+    ]
+    return Table([*columns, *_coverage_columns(levels)], rows)
+
+
+def horizon_table(series: SeriesResult) -> Table:
+    levels = _shown_levels([series.scores])
+    rows = [
+        [
+            label,
+            *map(number, (scores.mae, scores.rmse, scores.mase, scores.crps)),
+            percent(scores.mae_skill),
+            percent(scores.crps_skill),
+            *_coverages(scores, levels),
+        ]
+        for label, scores in _some_horizons(series)
+    ]
+    columns = ["Steps ahead", "MAE", "RMSE", "MASE", "CRPS", "MAE skill", "CRPS skill"]
+    return Table([*columns, *_coverage_columns(levels)], rows, len(rows) - 1)
+
+
+def intervals_table(scores: Scores) -> Table:
+    columns = ["Interval", "Coverage", "Width", "Lower quantile score", "Upper quantile score"]
+    rows = [
+        [
+            level(name),
+            percent(s.coverage),
+            *map(number, (s.width, s.quantile_score_lower, s.quantile_score_upper, s.winkler)),
+            percent(s.winkler_skill),
+        ]
+        for name, s in scores.intervals.items()
+    ]
+    return Table([*columns, "Winkler", "Winkler skill"], rows)
+
+
+def comparison_table(series: SeriesResult) -> Table:
+    levels = _shown_levels([series.scores])[:1]
+    rows = [
+        [
+            c.model + (" (baseline)" if c.role == "baseline" else ""),
+            *map(number, (c.validation.crps, c.aic, c.test.crps, c.test.mae, c.test.mase)),
+            *_coverages(c.test, levels),
+        ]
+        for c in series.comparison
+    ]
+    columns = ["Model", "Validation CRPS", "AIC", "Test CRPS", "Test MAE", "Test MASE"]
+    roles = [c.role for c in series.comparison]
+    return Table([*columns, *_coverage_columns(levels)], rows, roles.index("chosen"))
+
+
+def _alert_cells(alerts: AlertScores) -> list[str]:
+    return [
+        *(f"{count:,}" for count in (alerts.caught, alerts.missed, alerts.already_open)),
+        duration(alerts.median_warning_ms),
+        f"{alerts.false_alarms:,}",
+        number(alerts.false_alarms_per_day, 2),
+    ]
+
+
+def _some_horizons(series: SeriesResult) -> list[tuple[str, Scores]]:
+    last = len(series.by_horizon)
+    steps = sorted({1, last // 4, last // 2, last} - {0})
+    return [*((str(h), series.by_horizon[h - 1]) for h in steps if last), ("all", series.scores)]
+
+
+def _shown_levels(scores: Sequence[Scores]) -> list[str]:
+    """The lowest and the highest."""
+    names = sorted({name for s in scores for name in s.intervals}, key=float)
+    return list(dict.fromkeys([names[0], names[-1]]))
+
+
+def _coverage_columns(levels: Sequence[str]) -> list[str]:
+    return [f"Inside {level(name)}" for name in levels]
+
+
+def _coverages(scores: Scores, levels: Sequence[str]) -> list[str]:
+    return [percent(s.coverage) if (s := scores.intervals.get(n)) else DASH for n in levels]

@@ -1,0 +1,102 @@
+"""One model's pass over one series, through the engine that the service runs."""
+
+from __future__ import annotations
+
+from array import array
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import orjson
+
+from brinkcast.backtest.recorder import Recorder
+from brinkcast.backtest.spool import Spool
+from brinkcast.backtest.timeline import Timeline
+from brinkcast.engine.profile import Profile
+from brinkcast.engine.series import Series
+from brinkcast.errors import Unusable
+from brinkcast.ingest.reading import Reading
+from brinkcast_models.evaluation.accuracy import Scorecard
+from brinkcast_models.forecast import Floats
+from brinkcast_models.spec import Spec
+
+_PROGRESS_READINGS = 200
+
+# A series' readings, each with its order in the file.
+Numbered = Sequence[tuple[int, Reading]]
+
+
+@dataclass(frozen=True)
+class Trial:
+    profile: Profile
+    spec: Spec  # as it stood at the end
+    timeline: Timeline
+    scorecards: dict[range, Scorecard]
+    samples: dict[int, Floats]
+    refusals: Counter[str]  # by kind
+    first_refusal: str | None
+    fallbacks: int  # forecasts for which a baseline stood in
+    forecasts: array[int]  # in their spool
+    alerts: array[int]
+
+
+@dataclass(frozen=True)
+class Bench:
+    """What all trials of a backtest share. Messages are made only if there is a spool for them."""
+
+    now_ms: int
+    max_future_ms: int
+    every: int = 1
+    forecasts: Spool | None = None
+    alerts: Spool | None = None
+    advance: Callable[[int], None] = lambda readings: None
+
+    def run(self, readings: Numbered, profile: Profile, spans: Sequence[range]) -> Trial:
+        series = Series(readings[0][1].series, profile)
+        recorder = Recorder(series, len(readings), spans)
+        refusals: Counter[str] = Counter()
+        first_refusal, fallbacks = None, 0
+        for index, (order, reading) in enumerate(readings):
+            if index % _PROGRESS_READINGS == 0:
+                self.advance(min(_PROGRESS_READINGS, len(readings) - index))
+            try:
+                series.admit(reading, self.now_ms, self.max_future_ms)
+            except Unusable as refusal:
+                refusals[refusal.kind] += 1
+                first_refusal = first_refusal or str(refusal)
+                continue
+            kept = self._apply(series, order, reading)
+            if series.steps is not None:
+                recorder.record(index, kept)
+                fallbacks += series.track.failed or series.track.pipeline.forecast.fallback
+        recorder.score_waiting()
+        return Trial(
+            profile=profile,
+            spec=series.track.pipeline.spec,
+            timeline=recorder.timeline,
+            scorecards=recorder.scorecards,
+            samples=recorder.samples(),
+            refusals=refusals,
+            first_refusal=first_refusal,
+            fallbacks=fallbacks,
+            forecasts=self.forecasts.take() if self.forecasts else array("q"),
+            alerts=self.alerts.take() if self.alerts else array("q"),
+        )
+
+    def keep_messages(self, trial: Trial) -> None:
+        if self.forecasts:
+            self.forecasts.keep(trial.forecasts)
+        if self.alerts:
+            self.alerts.keep(trial.alerts)
+
+    def _apply(self, series: Series, order: int, reading: Reading) -> bool:
+        """Returns whether the reading has a forecast message that `every` keeps."""
+        for alert in series.apply(reading):
+            if self.alerts:
+                self.alerts.add(order, orjson.dumps(alert))
+        step_ms = series.track.step_ms
+        due = series.time_ms // step_ms % self.every == 0 if step_ms else self.every == 1
+        kept = due and series.publishes
+        if kept and self.forecasts:
+            self.forecasts.add(order, series.message())
+        return kept

@@ -1,0 +1,92 @@
+"""Can I trust this alert? The answer in plain words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from brinkcast.backtest.rule_scores import AlertScores, RuleScores
+from brinkcast.backtest.words import counted, duration, number, percent
+
+FEWEST_CASES = 5
+_MOST, _HALF = 0.75, 0.5
+_FEWEST_PROBABILITIES = 30
+
+
+@dataclass(frozen=True)
+class Verdict:
+    grade: str  # "good", "mixed", "poor" or "unknown"
+    headline: str
+    reasons: list[str]
+
+
+def verdict(rule: RuleScores) -> Verdict:
+    if not rule.watched_ms:
+        return Verdict("unknown", "Cannot tell: the model never warmed up.", [])
+    return Verdict(*_grade(rule), [*_record(rule), *_calibration(rule), _line(rule)])
+
+
+def _grade(rule: RuleScores) -> tuple[str, str]:
+    alerts = rule.alerts
+    chances, warnings = alerts.caught + alerts.missed, alerts.caught + alerts.false_alarms
+    noisy = warnings >= FEWEST_CASES and alerts.caught < _HALF * warnings
+    if alerts.open_share > _MOST:
+        return "poor", "Not as it stands: it is open nearly all the time."
+    if chances < FEWEST_CASES and noisy:
+        return "poor", "Not as it stands: most of its warnings were false."
+    if not rule.incidents:
+        return "unknown", "Cannot tell: there was no incident to warn of."
+    if chances < FEWEST_CASES:
+        return "unknown", "Too few separate incidents to tell."
+    if alerts.caught < _HALF * chances:
+        return "poor", "Not as an early warning: most incidents came unannounced."
+    if noisy:
+        return "mixed", "Partly: it caught most incidents, but most of its warnings were false."
+    if alerts.caught < _MOST * chances:
+        return "mixed", "Partly: it missed a good share of the incidents."
+    if alerts.caught < _MOST * warnings:
+        return "mixed", "Mostly: it warned in time, with some false alarms."
+    return "good", "Yes, on this history: it warned in time and was seldom wrong."
+
+
+def _record(rule: RuleScores) -> Iterator[str]:
+    alerts = rule.alerts
+    if rule.incidents:
+        incidents = counted(rule.incidents, "incident")
+        yield f"Of {incidents}, it {_catches(alerts)}."
+    if alerts.already_open:
+        yield f"The other {alerts.already_open:,} began while the alert was still open from before."
+    if rule.warm_up_incidents:
+        yield f"Not counted: {counted(rule.warm_up_incidents, 'incident')} during warm-up."
+    rate = ""
+    if alerts.false_alarms:
+        each = " for each series" if rule.series > 1 else ""
+        rate = f" ({number(alerts.false_alarms_per_day, 2)} a day{each})"
+    yield (
+        f"It raised {counted(alerts.false_alarms, 'false alarm')}{rate}, "
+        f"and was open {percent(alerts.open_share)} of the time."
+    )
+
+
+def _catches(alerts: AlertScores) -> str:
+    ahead = f", typically {duration(alerts.median_warning_ms)} ahead," if alerts.caught else ""
+    return f"caught {alerts.caught:,}{ahead} and missed {alerts.missed:,}"
+
+
+def _calibration(rule: RuleScores) -> Iterator[str]:
+    likely = [b for b in rule.reliability if b.at_least >= _HALF]
+    count = sum(b.forecasts for b in likely)
+    if count >= _FEWEST_PROBABILITIES:
+        said = sum(b.said * b.forecasts for b in likely) / count
+        happened = sum(b.happened * b.forecasts for b in likely) / count
+        yield (
+            f"When it called a crossing likely, it said {percent(said)} on average, "
+            f"and {percent(happened)} came true."
+        )
+
+
+def _line(rule: RuleScores) -> str:
+    line = rule.straight_line
+    false_alarms = counted(line.false_alarms, "false alarm")
+    did = f"{_catches(line)}, with" if rule.incidents else "raised"
+    return f"A straight-line rule {did} {false_alarms}."

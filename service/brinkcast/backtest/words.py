@@ -1,0 +1,50 @@
+"""Figures as people read them. A dash stands for what is unknown or undefined."""
+
+from __future__ import annotations
+
+import math
+
+from brinkcast.backtest.rule_scores import RuleScores
+
+DASH = "-"
+_UNITS = (("d", 86_400_000), ("h", 3_600_000), ("min", 60_000), ("s", 1000))
+
+
+def number(value: float, digits: int = 3) -> str:
+    if not math.isfinite(value):
+        return DASH
+    return f"{value:,.0f}" if 10**digits - 1 <= abs(value) < 1e7 else f"{value:.{digits}g}"
+
+
+def percent(share: float) -> str:
+    if not math.isfinite(share):
+        return DASH
+    return f"{round(100 * share)}%" if share > -10 else "<-999%"
+
+
+def level(name: str) -> str:
+    return f"{100 * float(name):g}%"
+
+
+def p_value(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {number(p, 2)}"
+
+
+def duration(ms: int | None) -> str:
+    if ms is None:
+        return DASH
+    for unit, size in _UNITS:
+        if ms >= 2 * size or ms == size:
+            return f"{round(ms / size, 1 if ms < 10 * size else 0):,g} {unit}"
+    return f"{ms} ms"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 or noun.endswith("s") else "s")
+
+
+def condition(rule: RuleScores) -> str:
+    limits = {"below": rule.below, "above": rule.above}
+    sides = " or ".join(f"{side} {at:.10g}" for side, at in limits.items() if at is not None)
+    reach = counted(rule.within, "step") if isinstance(rule.within, int) else rule.within
+    return f"{sides} within {reach or 'the horizon'}"
