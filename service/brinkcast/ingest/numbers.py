@@ -47,7 +47,7 @@ def parse_value(given: object, decimal_comma: bool = False) -> float:
     """The finite number in a field or a JSON value. Raises `Unusable`."""
     if isinstance(given, str):
         value = _parse_text(given, decimal_comma)
-    elif isinstance(given, int | float):
+    elif hasattr(given, "__float__"):
         try:
             value = float(given)
         except OverflowError:

@@ -23,8 +23,7 @@ class ReadOptions:
     date_order
         The order of day, month and year in dates such as 01/02/2024.
     time_format
-        What numeric times count (s, ms, us, ns, or serial for a spreadsheet's days), or a
-        strptime pattern.
+        A strptime pattern, or the unit: s, ms, us, ns, or serial (a spreadsheet's days).
     timezone
         The zone of times that state none, such as Europe/Berlin. Default: UTC.
     decimal

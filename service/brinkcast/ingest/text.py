@@ -21,7 +21,8 @@ _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 # Western text has its accents and symbols one or two at a time, among ASCII letters.
 _WESTERN_RUN = re.compile("[À-ÿŒœŠšŽžµ°ºª²³€£§±©®·«»–—‘’“”…‰\xa0]{1,2}")
 _SAMPLE_BYTES = 20_000
-_ENOUGH_TO_GUESS = 60  # bytes outside ASCII; a name or two fits almost any code page
+_ENOUGH_TO_GUESS = 20  # bytes outside ASCII; one short name fits almost any code page
+_GARBLED = 0.1  # on charset-normalizer's scale of mess
 
 
 class UnknownEncoding(BrinkcastError):
@@ -79,9 +80,9 @@ def _guess_code_page(data: bytes, first_bad: int) -> str:
 
     from charset_normalizer import from_bytes
 
-    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
-    if best and best.coherence and sum(byte > 127 for byte in words) >= _ENOUGH_TO_GUESS:
-        return best.encoding
+    fitting = [fit for fit in from_bytes(words, cp_isolation=_CODE_PAGES) if fit.chaos < _GARBLED]
+    if len(fitting) == 1 and sum(byte > 127 for byte in words) >= _ENOUGH_TO_GUESS:
+        return fitting[0].encoding
     line = data.count(b"\n", 0, first_bad) + 1
     raise UnknownEncoding(f"line {line} is not UTF-8{_possible_readings(words)}")
 

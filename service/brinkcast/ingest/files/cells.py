@@ -15,7 +15,7 @@ from brinkcast.ingest.record import fold
 _SAMPLE_CELLS = 40
 _NO_VALUE = re.compile(r"[-,;?.—]*|n/?a|n\.a\.|nan|nat|null|none|nil|#.*[!?]|#n/[av]", re.I)
 _TIME_NAME = re.compile(
-    r"@?(date|time|datetime|timestamp|epoch|unix|zeit|zeitstempel|datum|fecha|year)"
+    r"@?(date|time|datetime|timestamp|epoch|unix|zeit|zeitstempel|datum|fecha|year|yy|yyyy|yr|jahr)"
     r"(utc|gmt|local|time|s|ms|us|ns|sec|seconds)?|ts|ds|dt|utc|(created|recorded|measured)at"
 )
 _BRACKETS = re.compile(r"[(\[].*")

@@ -12,7 +12,7 @@ from brinkcast.ingest.times import EPOCH
 
 DAY_MS = 86_400_000
 _LONGEST = 64
-_CENTURY_PIVOT = 69  # as POSIX reads two-digit years
+_CENTURY_PIVOT = "69"  # as POSIX reads two-digit years
 # English, German, French, Spanish, Italian, Portuguese and Dutch. Abbreviations are prefixes.
 _MONTH_NAMES = (
     "january januar jänner janvier enero gennaio janeiro januari",
@@ -143,14 +143,16 @@ def _possible_orders(tokens: list[str]) -> list[str]:
     return year_last if _is_year(tokens[2]) else [*year_last, "ymd"]
 
 
+def with_century(year: str) -> str:
+    return ("20" if year < _CENTURY_PIVOT else "19") + year if len(year) == 2 else year
+
+
 def _day(tokens: list[str], order: str) -> int | None:
     year, month, day = (tokens[order.index(part)] for part in "ymd")
     if len(year) not in (2, 4) or len(day) > 2:
         return None
     try:
-        century = 0 if len(year) == 4 else 2000 if int(year) < _CENTURY_PIVOT else 1900
-        return (
-            date(century + int(year), int(_MONTHS.get(month, month)), int(day)) - EPOCH.date()
-        ).days
+        found = date(int(with_century(year)), int(_MONTHS.get(month, month)), int(day))
     except (ValueError, OverflowError):
         return None
+    return (found - EPOCH.date()).days

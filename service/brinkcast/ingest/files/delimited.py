@@ -6,7 +6,8 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
+from statistics import multimode
 
 from brinkcast.errors import BrinkcastError
 from brinkcast.ingest.files.cells import Kind, is_blank, is_time_name, kind_of, usual_kind
@@ -22,6 +23,7 @@ _COMMENT_MARKS = ("#", "//", "```")
 _HEAD_ROWS = 300  # the header is looked for among these
 _TYPICAL_ROWS = 20
 _NEARLY_BEST = 0.75
+_TOO_LONG = "more cells than the header"
 _TOO_MANY_LONG_ROWS = 0.1
 
 
@@ -32,20 +34,14 @@ def read_delimited(text: str, separator: str | None, skipped: Skipped) -> Table:
     if len(separator) != 1 or separator in '"\n\r':
         raise BrinkcastError("--separator takes one character, or tab or space")
     rows = _split(text, separator)
-    shape = _Shape(rows[:_HEAD_ROWS])
+    shape = _Shape(rows[:_HEAD_ROWS], separator)
     header_at = shape.find_header()
     start = shape.first_data_row() if header_at is None else header_at + 1
     for number, row in enumerate(rows[:start], 1):
         if number - 1 != header_at and _is_filled(row):
             skipped.add("row", "above the table", number, separator.join(row))
-    body = rows[start:]
-    if header_at is None:
-        names = [""] * len(shape.kinds)
-    else:
-        names = _uncommented(rows[header_at])
-        if _has_row_names(names, shape.typical, separator):
-            names = ["", *names]
-    numbers = _even_out(body, names, start + 1, skipped)
+    names = [""] * shape.width if header_at is None else shape.align(rows[header_at])
+    body, numbers = _even_out(rows[start:], len(names), start + 1, separator, skipped)
     if not body:
         raise BrinkcastError("the file has a header but no rows of data")
     return Table(names, [[row[i] for row in body] for i in range(len(names))], numbers, separator)
@@ -117,14 +113,19 @@ def _uncommented(row: Row) -> Row:
 class _Shape:
     """What the rows of data look like, to tell them from titles, headers and units."""
 
-    def __init__(self, head: list[Row]) -> None:
+    def __init__(self, head: list[Row], separator: str) -> None:
         self._head = head
-        candidates = [row for row in head if {Kind.DATE, Kind.NUMBER} & set(map(kind_of, row))]
+        self._separator = separator
+        typed = {Kind.DATE, Kind.NUMBER}
+        candidates = [row for row in head if not typed.isdisjoint(map(kind_of, row))]
         if not candidates:
             raise BrinkcastError("the file has no rows of data: none holds a time or a number")
         candidates = [row for row in candidates if not _is_comment(row)] or candidates
         self.typical = candidates[len(candidates) // 3 :][-_TYPICAL_ROWS:]
         self.kinds = [usual_kind(cells) for cells in zip_longest(*self.typical, fillvalue="")]
+        self.width = len(self.kinds)
+        if separator == " ":  # a longer row is a remark, or has a name with spaces
+            self.width = max(multimode(map(len, self.typical)))
 
     def _cells(self, row: Row, kind: Kind) -> list[str]:
         padded = row + [""] * len(self.kinds)
@@ -156,11 +157,23 @@ class _Shape:
     def _could_be_header(self, row: Row) -> bool:
         if Kind.DATE in map(kind_of, row):
             return False
+        fits = len(self.align(row)) == self.width
         if _is_comment(row):
-            return _names_time(row) and len(row) == len(self.kinds)
+            return fits and _names_time(row)
+        if self._separator == " " and not fits:  # names with spaces would land on wrong columns
+            return False
         names = self._cells(row, Kind.NUMBER)
         named = 2 * sum(bool(name.strip()) for name in names) >= len(names)
         return (len(row) > 1 and _names_time(row)) or (named and _is_filled(row))
+
+    def align(self, header: Row) -> Row:
+        """The names, with a blank for a column that is known to have none."""
+        names = _uncommented(header)
+        if self._separator == " " and len(names) == self.width - 1:
+            for at, kinds in enumerate(pairwise(self.kinds), 1):
+                if kinds == (Kind.DATE, Kind.CLOCK):
+                    return [*names[:at], "", *names[at:]]
+        return ["", *names] if _has_row_names(names, self.typical, self._separator) else names
 
     def _misfit(self, row: Row) -> int:
         pairs = zip_longest(row, self.kinds)
@@ -183,20 +196,18 @@ def _has_row_names(names: Row, typical: list[Row], separator: str) -> bool:
     return not is_blank(typical[0][-1]) and (separator != "," or "." in "".join(typical[0]))
 
 
-def _even_out(body: list[Row], names: Row, first: int, skipped: Skipped) -> list[int]:
-    """Leaves only rows of data, each as wide as the header, and returns their numbers."""
-    width = len(names)
+def _even_out(
+    body: list[Row], width: int, first: int, separator: str, skipped: Skipped
+) -> tuple[list[Row], list[int]]:
+    """The rows of data, each at least as wide as the header, and their numbers."""
     kept, numbers, too_long = [], [], []
     for number, row in enumerate(body, first):
         if len(row) != width or not row[0].strip():
             if not _is_filled(row):
                 continue
-            if _is_comment(row):
-                skipped.add("row", "a comment", number, row[0])
-                continue
-            if _is_filled(row[width:]):
-                too_long.append(number)
-                skipped.add("row", "more cells than the header", number)
+            if cause := _why_not_data(row, width, separator):
+                skipped.add("row", cause, number, separator.join(row))
+                too_long += [number] * (cause == _TOO_LONG)
                 continue
             row += [""] * (width - len(row))
         kept.append(row)
@@ -204,8 +215,17 @@ def _even_out(body: list[Row], names: Row, first: int, skipped: Skipped) -> list
     if len(too_long) > max(1, _TOO_MANY_LONG_ROWS * len(body)):
         cells = body[too_long[0] - first]
         raise BrinkcastError(
-            f"row {too_long[0]} has {len(cells)} cells ({quote('|'.join(cells))}) but the header "
+            f"row {too_long[0]} has {len(cells)} cells ({quote('|'.join(cells))}) but the table "
             f"has {width}; quote cells that contain the separator, or name it with --separator"
         )
-    body[:] = kept
-    return numbers
+    return kept, numbers
+
+
+def _why_not_data(row: Row, width: int, separator: str) -> str | None:
+    if _is_comment(row):
+        return "a comment"
+    if _is_filled(row[width:]):
+        return _TOO_LONG
+    if separator == " " and len(row) < width:
+        return "too few cells to tell which is missing"
+    return None

@@ -100,7 +100,8 @@ class _TableReader:
         stamps = read_times(cells, table.names[columns[0]], self.options, self.notes)
         bad = [row for row, stamp in enumerate(stamps) if stamp is None]
         garbled = [row for row in bad if re.search(r"\d", cells[row])]
-        if len(garbled) >= len(stamps) - len(bad):
+        good = len(stamps) - len(bad)
+        if not good or len(garbled) > good:
             row = (garbled or bad)[0]
             raise BrinkcastError(
                 f"row {table.rows[row]}: {quote(cells[row])} in {table.labels(columns)} is not a "

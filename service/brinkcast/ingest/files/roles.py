@@ -53,22 +53,14 @@ def _find_series(
     table: Table, free: list[int], times: Sequence[object], values_known: bool
 ) -> list[int]:
     """Columns with a usual name for it, then any that tell apart rows of the same time."""
-    chosen = [
-        i for i in table.named(*NAME_FIELDS) if i in free and table.kinds[i] is not Kind.EMPTY
-    ]
     rows = len(times)
-    identifiers = table.named(*_IDENTIFIERS)
-    candidates = [
-        i
-        for i in free
-        if (
-            table.kinds[i] is Kind.TEXT
-            or i in identifiers
-            or (values_known and _is_whole(table, i))
-        )
-        and len(set(table.columns[i])) <= rows / 2
-    ]
-    chosen += [i for i in candidates if i in identifiers]
+    labels = [i for i in free if table.kinds[i] is Kind.TEXT or _is_whole(table, i)]
+    recurring = [i for i in labels if len(set(table.columns[i])) <= rows / 2]
+    # Whole numbers may be measurements, unless those are known to be elsewhere.
+    certain = [i for i in labels if values_known or table.kinds[i] is Kind.TEXT]
+    chosen = [i for i in table.named(*NAME_FIELDS) if i in certain or i in recurring]
+    chosen += [i for i in table.named(*_IDENTIFIERS) if i in recurring]
+    candidates = [i for i in recurring if i in certain]
 
     def repeats(columns: list[int]) -> int:
         return rows - len(set(zip(times, *(table.columns[i] for i in columns), strict=True)))
@@ -84,4 +76,5 @@ def _find_series(
 
 
 def _is_whole(table: Table, index: int) -> bool:
-    return all(cell.strip().isdecimal() for cell in table.columns[index])
+    cells = filter(None, map(str.strip, table.columns[index]))
+    return table.kinds[index] is not Kind.EMPTY and all(map(str.isdecimal, cells))

@@ -49,6 +49,9 @@ class Table:
 
     def __post_init__(self) -> None:
         self.names = [clean_name(name) for name in self.names]
+        self._by_bare_name: dict[str, list[int]] = {}
+        for index, name in enumerate(self.names):
+            self._by_bare_name.setdefault(bare_name(name), []).append(index)
 
     @cached_property
     def kinds(self) -> list[Kind]:
@@ -69,8 +72,7 @@ class Table:
 
     def named(self, *names: str) -> list[int]:
         """The columns that have one of these names, in the order of the names."""
-        bare = [bare_name(name) for name in self.names]
-        return [i for name in map(fold, names) for i in range(len(bare)) if bare[i] == name]
+        return [i for name in map(fold, names) for i in self._by_bare_name.get(name, ())]
 
     def find(self, wanted: str) -> list[int]:
         """The columns that a user may mean, by the strictest match that finds any."""

@@ -167,7 +167,9 @@ def _choose_order(spellings: dict[str, Spelling], notes: list[str]) -> str:
     spans = {order: max(values) - min(values) for order, values in times.items()}
     # A two-digit year seldom comes first: that is a rival only if it brings the dates closer.
     if "ymd" in times and any(spans[o] <= spans["ymd"] for o in times if o != "ymd"):
-        del times["ymd"]
+        year_first = times.pop("ymd")
+        if year_first not in times.values():
+            notes.append("Read the two-digit year as coming last; --date-order ymd puts it first.")
     first, *rivals = times
     if all(times[rival] == times[first] for rival in rivals):
         return first

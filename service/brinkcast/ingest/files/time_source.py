@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from datetime import datetime
 
 from brinkcast.errors import BrinkcastError
-from brinkcast.ingest.files.cells import Kind, bare_name, is_blank, is_time_name
-from brinkcast.ingest.files.dates import take_apart
+from brinkcast.ingest.files.cells import Kind, is_blank, is_time_name
+from brinkcast.ingest.files.dates import take_apart, with_century
 from brinkcast.ingest.files.table import Table
 
 _PARTS = (
@@ -19,6 +20,9 @@ _PARTS = (
     ("second", "ss"),
 )
 _DATE_PARTS = 3
+_DAY_OF_YEAR = ("doy", "dayofyear", "yday", "julianday")
+_DECIMAL_HOURS = re.compile(r"[0-9]{1,2}[.,][0-9]+")
+_DOTTED_CLOCK = re.compile(r"[0-9]{1,2}\.[0-5][0-9]")
 _WHOLE = re.compile(r"\s*([0-9]{1,14})(?:[.,]0*)?\s*")
 _MIDNIGHT = re.compile(r"[ T]00:00(:00(\.0+)?)?$")
 
@@ -35,6 +39,8 @@ def find_time_columns(table: Table, wanted: str | None, notes: list[str]) -> lis
     # A number may only look like a date: a byte count, say.
     spelt = [i for i in dates if i in named or not _WHOLE.fullmatch(_first(table, i))]
     numeric = [i for i in named if table.kinds[i] is Kind.NUMBER]
+    if len(ordinal := _parts(table, [_PARTS[0], _DAY_OF_YEAR])) == 2 and not spelt:
+        return ordinal + _clock_columns(table, ordinal)
     if len(parts) > 1 and not spelt:
         return parts + _clock_columns(table, parts) * (len(parts) == _DATE_PARTS)
     candidates = [i for i in named if i in dates] or spelt or numeric or dates or named
@@ -80,19 +86,29 @@ def _clock_columns(table: Table, taken: list[int]) -> list[int]:
 def join_time_cells(table: Table, columns: list[int]) -> Sequence[str]:
     if len(columns) == 1:
         return table.columns[columns[0]]
-    by_name = {bare_name(table.names[i]): i for i in columns}
-    if table.kinds[columns[0]] is not Kind.NUMBER and not by_name.keys() & set(_PARTS[0]):
-        dates = [_MIDNIGHT.sub("", _whole(cell)) for cell in table.columns[columns[0]]]
-        clock = columns[1:]
-    else:
-        named = [i for names in _PARTS[:_DATE_PARTS] for n, i in by_name.items() if n in names]
-        date = named if len(named) == _DATE_PARTS else columns[:_DATE_PARTS]
-        dates = [_date(*cells) for cells in zip(*(table.columns[i] for i in date), strict=True)]
-        clock = [i for i in columns if i not in date]
+    used, dates = _dates(table, columns)
+    clock = [i for i in columns if i not in used]
     if not clock:
         return dates
     clocks = _clocks([table.columns[i] for i in clock])
     return [f"{date} {time}" for date, time in zip(dates, clocks, strict=True)]
+
+
+def _dates(table: Table, columns: list[int]) -> tuple[list[int], list[str]]:
+    """Those of the columns that make up the date, and the dates."""
+    others = [i for i in range(len(table.names)) if i not in columns]
+    named = _parts(table, _PARTS[:_DATE_PARTS], others)
+    ordinal = _parts(table, [_PARTS[0], _DAY_OF_YEAR], others)
+    join: Callable[..., str] = _date
+    if len(ordinal) == 2:
+        used, join = ordinal, _ordinal_date
+    elif len(named) > 1 and (len(named) == _DATE_PARTS or len(named) == len(columns)):
+        used = named
+    elif table.kinds[columns[0]] is Kind.NUMBER:
+        used = columns[:_DATE_PARTS]
+    else:
+        used, join = columns[:1], lambda cell: _MIDNIGHT.sub("", _whole(cell))
+    return used, list(map(join, *(table.columns[i] for i in used)))
 
 
 def _whole(cell: str) -> str:
@@ -100,16 +116,33 @@ def _whole(cell: str) -> str:
 
 
 def _date(year: str, month: str, day: str = "1") -> str:
-    return f"{_whole(year)}-{_whole(month)}-{_whole(day)}"
+    return f"{with_century(_whole(year))}-{_whole(month)}-{_whole(day)}"
+
+
+def _ordinal_date(year: str, day: str) -> str:
+    try:
+        return str(datetime.strptime(f"{with_century(_whole(year))} {_whole(day)}", "%Y %j").date())
+    except ValueError:
+        return f"{year} day {day}"
 
 
 def _clocks(columns: list[Sequence[str]]) -> list[str]:
     """Hours count 0 to 24; a column that goes beyond is HHMM, or HHMMSS."""
     rows = [[_whole(cell) for cell in cells] for cells in zip(*columns, strict=True)]
+    fractional = [row[0] for row in rows if _DECIMAL_HOURS.fullmatch(row[0])]
+    if len(columns) == 1 and not all(map(_DOTTED_CLOCK.fullmatch, fractional)):
+        return [_from_decimal_hours(row[0]) for row in rows]
     digits = sorted(int(row[0]) for row in rows if _WHOLE.fullmatch(row[0])) or [0]
     high = digits[len(digits) * 9 // 10]
     width = 2 if high <= 24 or len(columns) > 1 else 4 if high <= 2400 else 6
     return [_clock(row, width) for row in rows]
+
+
+def _from_decimal_hours(cell: str) -> str:
+    if not (_DECIMAL_HOURS.fullmatch(cell) or _WHOLE.fullmatch(cell)):
+        return "?"
+    minutes, seconds = divmod(round(float(cell.replace(",", ".")) * 3600), 60)
+    return f"{minutes // 60}:{minutes % 60}:{seconds}"
 
 
 def _clock(cells: list[str], width: int) -> str:

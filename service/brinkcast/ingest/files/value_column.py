@@ -6,6 +6,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 from brinkcast.errors import BrinkcastError
 from brinkcast.ingest.files.cells import Kind, is_blank, split_unit
@@ -70,17 +71,18 @@ class NumberReader:
             self._notes.append(f"Dropped the unit {quote(unit)} in {self._table.label(index)}.")
         return unit
 
+    @cached_property
+    def _marks_in_file(self) -> set[str]:
+        columns = zip(self._table.columns, self._table.kinds, strict=True)
+        heads = (cells[:_EVIDENCE_ROWS] for cells, kind in columns if kind is Kind.NUMBER)
+        return _marks_shown(cell.strip() for cells in heads for cell in cells)
+
     def _settle_mark(self, index: int, numbers: list[str]) -> str:
         table = self._table
         doubtful = [number for number in numbers if _EITHER_WAY.fullmatch(number)]
         if not doubtful:
             return "."
-        numeric = (
-            c for c, kind in zip(table.columns, table.kinds, strict=True) if kind is Kind.NUMBER
-        )
-        marks = _marks_shown(numbers) or _marks_shown(
-            cell.strip() for column in numeric for cell in column[:_EVIDENCE_ROWS]
-        )
+        marks = _marks_shown(numbers) or self._marks_in_file
         example = next((number for number in doubtful if "," in number), doubtful[0])
         # Semicolons are what spreadsheets write where the point groups thousands.
         if not marks and "." in example and table.separator != ";":

@@ -1,0 +1,317 @@
+"""Send readings and follow forecasts and alerts from Python, with or without asyncio."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import math
+from collections.abc import AsyncIterator, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import datetime
+from fnmatch import fnmatchcase
+from functools import lru_cache
+from pathlib import Path
+from time import monotonic, sleep
+from typing import Any, Generic, Self, TypeVar
+
+from redis import RedisCluster
+from redis import exceptions as redis_errors
+from redis.asyncio import RedisCluster as AsyncRedisCluster
+
+from brinkcast.errors import BrinkcastError, Unusable
+from brinkcast.ingest.entries import encode
+from brinkcast.ingest.reading import Reading
+from brinkcast.ingest.times import parse_time, to_ms
+from brinkcast.messages import AlertMessage, ForecastMessage
+from brinkcast.settings.load import load_settings
+from brinkcast.store.address import parse_address
+from brinkcast.store.connection import REDIS_ERRORS, Redis, connect, connect_async
+from brinkcast.store.embedded import find_redis
+from brinkcast.store.keys import Keys, stream_for
+
+__all__ = ["AlertMessage", "AsyncClient", "BrinkcastError", "Client", "ForecastMessage"]
+
+Time = datetime | float | str | None
+Message = TypeVar("Message", ForecastMessage, AlertMessage)
+Entry = tuple[str, dict[str, str]]  # the stream, and the fields
+
+_log = logging.getLogger(__name__)
+_CHUNK = 1000
+_BLOCK_S = 1.0  # well under the socket timeout
+_POLL_S = 0.05
+_RETRY_S = 0.5
+# Waiting will not cure these.
+_REFUSALS = (redis_errors.AuthenticationError, redis_errors.NoPermissionError)
+
+
+class _Routes:
+    """What both clients know without asking Redis."""
+
+    def __init__(
+        self,
+        redis: str | None = None,
+        *,
+        streams: Sequence[str] | None = None,
+        config: str | Path | None = None,
+    ) -> None:
+        """As for the commands: what is not given comes from the environment, then `config`."""
+        settings = load_settings(Path(config) if config else None, redis=redis, streams=streams)
+        self._url = find_redis(settings)
+        self._address = parse_address(self._url)
+        self._keys = [Keys(stream) for stream in settings.streams]
+        self._route = lru_cache(100_000)(lambda series: stream_for(series, settings.streams))
+        self._redis: Redis = None
+
+    def _chunks(self, readings: Iterable[Sequence[Any]]) -> list[list[Entry]]:
+        """All are checked before any is sent."""
+        encoded = (encode(r if isinstance(r, Reading) else _reading(*r)) for r in readings)
+        entries = [(self._route(fields["series"]), fields) for fields in encoded]
+        return [entries[at : at + _CHUNK] for at in range(0, len(entries), _CHUNK)]
+
+    def _pipeline(self, chunk: list[Entry]) -> Any:
+        pipeline = self._redis.pipeline(transaction=False)
+        for stream, fields in chunk:
+            pipeline.xadd(stream, fields)
+        return pipeline
+
+    def _latest_keys(self, series: str) -> list[str]:
+        """Other producers may have chosen another stream, so the rest follow the likeliest."""
+        own = self._route(series)
+        return [keys.latest for keys in sorted(self._keys, key=lambda keys: keys.stream != own)]
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except REDIS_ERRORS as error:
+            why = self._address.redact(str(error))
+            raise BrinkcastError(f"Redis at {self._address.label}: {why}") from None
+
+
+class Client(_Routes):
+    """Connects on first use. Every failure is a `BrinkcastError`."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if self._redis is not None:
+            self._redis.close()
+
+    def send(
+        self,
+        series: str,
+        value: float,
+        time: Time = None,
+        features: Mapping[str, float] | None = None,
+    ) -> None:
+        """`time` is an aware datetime, epoch time or ISO 8601; by default, the arrival."""
+        self.send_many([(series, value, time, features)])
+
+    def send_many(self, readings: Iterable[Sequence[Any]]) -> None:
+        """Each reading is a tuple of `send`'s arguments. If one is unusable, none is sent."""
+        with self._explained():
+            for chunk in self._chunks(readings):
+                self._connect()
+                self._pipeline(chunk).execute()
+
+    def latest(self, series: str) -> ForecastMessage | None:
+        with self._explained():
+            for key in self._latest_keys(series):
+                if data := self._connect().hget(key, series):
+                    return ForecastMessage.model_validate_json(data)
+        return None
+
+    def forecasts(
+        self, match: str = "*", *, from_start: bool = False, timeout: float | None = None
+    ) -> Iterator[ForecastMessage]:
+        """Those of the series that fit a glob, from now on, until `timeout` quiet seconds."""
+        keys = [keys.forecasts for keys in self._keys]
+        return self._follow(_Tail(ForecastMessage, keys, match, timeout), from_start)
+
+    def alerts(
+        self, match: str = "*", *, from_start: bool = False, timeout: float | None = None
+    ) -> Iterator[AlertMessage]:
+        """As `forecasts`."""
+        keys = [keys.alerts for keys in self._keys]
+        return self._follow(_Tail(AlertMessage, keys, match, timeout), from_start)
+
+    def _connect(self) -> Redis:
+        if self._redis is None:
+            self._redis = connect(self._url)
+        return self._redis
+
+    def _follow(self, tail: _Tail[Message], from_start: bool) -> Iterator[Message]:
+        with self._explained():
+            redis = self._connect()
+            for key in () if from_start else tail.keys:
+                tail.skip_to(key, redis.xrevrange(key, count=1))
+        return self._iterate(tail)
+
+    def _iterate(self, tail: _Tail[Message]) -> Iterator[Message]:
+        with self._explained():
+            while (pause_s := tail.pause_s()) is not None:
+                sleep(pause_s)
+                try:
+                    for request in tail.requests(isinstance(self._redis, RedisCluster)):
+                        yield from tail.digest(self._redis.xread(**request))
+                except REDIS_ERRORS as error:
+                    tail.endure(error)
+
+
+class AsyncClient(_Routes):
+    """`Client` for asyncio: the same methods, each awaited."""
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    async def close(self) -> None:
+        if self._redis is not None:
+            await self._redis.aclose()
+
+    async def send(
+        self,
+        series: str,
+        value: float,
+        time: Time = None,
+        features: Mapping[str, float] | None = None,
+    ) -> None:
+        await self.send_many([(series, value, time, features)])
+
+    async def send_many(self, readings: Iterable[Sequence[Any]]) -> None:
+        with self._explained():
+            for chunk in self._chunks(readings):
+                await self._connect()
+                await self._pipeline(chunk).execute()
+
+    async def latest(self, series: str) -> ForecastMessage | None:
+        with self._explained():
+            redis = await self._connect()
+            for key in self._latest_keys(series):
+                if data := await redis.hget(key, series):
+                    return ForecastMessage.model_validate_json(data)
+        return None
+
+    async def forecasts(
+        self,
+        match: str = "*",
+        *,
+        from_start: bool = False,
+        timeout: float | None = None,  # noqa: ASYNC109  (it ends the iteration, not this call)
+    ) -> AsyncIterator[ForecastMessage]:
+        keys = [keys.forecasts for keys in self._keys]
+        return await self._follow(_Tail(ForecastMessage, keys, match, timeout), from_start)
+
+    async def alerts(
+        self,
+        match: str = "*",
+        *,
+        from_start: bool = False,
+        timeout: float | None = None,  # noqa: ASYNC109
+    ) -> AsyncIterator[AlertMessage]:
+        keys = [keys.alerts for keys in self._keys]
+        return await self._follow(_Tail(AlertMessage, keys, match, timeout), from_start)
+
+    async def _connect(self) -> Redis:
+        if self._redis is None:
+            redis = await connect_async(self._url)
+            if self._redis is None:
+                self._redis = redis
+            else:  # another task was quicker
+                await redis.aclose()
+        return self._redis
+
+    async def _follow(self, tail: _Tail[Message], from_start: bool) -> AsyncIterator[Message]:
+        with self._explained():
+            redis = await self._connect()
+            for key in () if from_start else tail.keys:
+                tail.skip_to(key, await redis.xrevrange(key, count=1))
+        return self._iterate(tail)
+
+    async def _iterate(self, tail: _Tail[Message]) -> AsyncIterator[Message]:
+        with self._explained():
+            while (pause_s := tail.pause_s()) is not None:
+                await asyncio.sleep(pause_s)
+                try:
+                    for request in tail.requests(isinstance(self._redis, AsyncRedisCluster)):
+                        for message in tail.digest(await self._redis.xread(**request)):
+                            yield message
+                except REDIS_ERRORS as error:
+                    tail.endure(error)
+
+
+class _Tail(Generic[Message]):
+    """A position in each of several output streams. Does no I/O, so both clients use it."""
+
+    def __init__(
+        self, kind: type[Message], keys: list[str], match: str, idle_s: float | None
+    ) -> None:
+        self.keys = keys
+        self._kind: type[Message] = kind
+        self._match = match
+        self._cursors = {key.encode(): b"0-0" for key in keys}
+        self._idle_s = math.inf if idle_s is None else idle_s
+        self._quiet_since = monotonic()
+        self._pause_s = 0.0
+        self._may_have_more = True
+        self._failing = self._was_failing = False
+
+    def skip_to(self, key: str, newest: list[tuple[bytes, Any]]) -> None:
+        if newest:
+            self._cursors[key.encode()] = newest[0][0]
+
+    def pause_s(self) -> float | None:
+        """How long to wait before the next round of requests, or None if it is time to end."""
+        if self._failing:
+            return _RETRY_S
+        if self._may_have_more:
+            return 0.0
+        return self._pause_s if self._patience_s() > 0 else None
+
+    def requests(self, in_cluster: bool) -> list[dict[str, Any]]:
+        """One blocking read; or, as a read cannot span cluster slots, a poll of each stream."""
+        self._was_failing, self._failing, self._may_have_more = self._failing, False, False
+        if in_cluster and len(self._cursors) > 1:
+            self._pause_s = _POLL_S
+            return [{"streams": {key: at}, "count": _CHUNK} for key, at in self._cursors.items()]
+        block_ms = max(1, round(1000 * min(_BLOCK_S, self._patience_s())))
+        return [{"streams": self._cursors, "count": _CHUNK, "block": block_ms}]
+
+    def digest(self, reply: dict[bytes, list[tuple[bytes, Any]]]) -> Iterator[Message]:
+        for key, entries in reply.items():
+            for entry_id, fields in entries:
+                self._cursors[key] = entry_id
+                self._may_have_more |= len(entries) == _CHUNK
+                if fnmatchcase(fields[b"series"].decode(), self._match):
+                    yield self._kind.model_validate_json(fields[b"data"])
+                    self._quiet_since, self._may_have_more = monotonic(), True
+
+    def endure(self, error: Exception) -> None:
+        """Reading by cursor loses nothing, so an outage is waited out, up to the timeout."""
+        if isinstance(error, _REFUSALS) or "WRONGTYPE" in str(error) or self._patience_s() <= 0:
+            raise error
+        if not self._was_failing:
+            _log.warning("Waiting for Redis to come back (%s)", type(error).__name__)
+        self._failing = True
+
+    def _patience_s(self) -> float:
+        return self._quiet_since + self._idle_s - monotonic()
+
+
+def _reading(
+    series: str, value: float, time: Time = None, features: Mapping[str, float] | None = None
+) -> Reading:
+    if not isinstance(series, str):
+        raise Unusable("bad_name", "the series name must be text")
+    if isinstance(time, datetime) and time.tzinfo is None:
+        raise Unusable("bad_time", f"{time} has no zone; use datetime.now(UTC) or astimezone()")
+    time_ms = (
+        to_ms(time) if isinstance(time, datetime) else parse_time(0 if time is None else str(time))
+    )
+    return Reading(series, time_ms, value, time is not None, dict(features or {}))
