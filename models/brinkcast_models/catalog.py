@@ -79,7 +79,7 @@ def build_point(spec: Spec, build: Callable[[Spec], PointModel] | None = None) -
         make = partial(
             Differenced, replace(spec, seasons=()) if difference == "diff" else spec, make
         )
-    return Guard(make, screen=spec.model not in _BASELINES)
+    return Guard(make, baseline=spec.model in _BASELINES)
 
 
 def build_intervals(spec: Spec, point_model: PointModel) -> IntervalMethod:

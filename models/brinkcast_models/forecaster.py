@@ -251,7 +251,7 @@ class Forecaster(time_series.base.Forecaster):
         return vars(self) | {"_pipelines": states}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
         self._pipelines = [self._build(horizon) for horizon, _ in state["_pipelines"]]
         for pipeline, (_, saved) in zip(self._pipelines, state["_pipelines"], strict=True):
             pipeline.restore(saved)

@@ -46,9 +46,9 @@ OPTIONS: dict[str, dict[str, Between | OneOf]] = {
     "seasonal-naive": {},
     "drift": {},
     "holt-winters": {
-        "alpha": Between(0.5, 0.0, 1.0),
+        "alpha": Between(0.3, 0.0, 1.0),
         "beta": Between(0.001, 0.0, 1.0),
-        "gamma": Between(0.1, 0.0, 1.0),
+        "gamma": Between(0.2, 0.0, 1.0),
         "seasonal": OneOf("additive", "multiplicative"),
     },
     "arima": {
@@ -64,7 +64,7 @@ OPTIONS: dict[str, dict[str, Between | OneOf]] = {
         "lags": _LAGS,
         "penalty": _PENALTY,
         "models": Between(20, 5, 200),
-        "blocks": Between(20, 5, 200),
+        "blocks": Between(20, 5, 50),
         "aggregate": OneOf("mean", "median"),
         "window": Between(500, 50, 10_000),
         "slide": Between(1, 1, 10_000),

@@ -59,10 +59,19 @@ def find(name: str) -> Any:
     depth = max(n for n in range(2, len(path) + 1) if ".".join(path[:n]) in sys.modules)
     found: Any = sys.modules[".".join(path[:depth])]
     for attribute in path[depth:]:
-        found = None if attribute.startswith("__") else getattr(found, attribute, None)
+        found = getattr(found, attribute, None)
+        if not is_allowed(found):
+            break
     if not is_allowed(found):
         choices = ", ".join(_classes_in(package))
         raise ValueError(f"{name!r} is not one of river's classes; {package} has {choices}")
+    return found
+
+
+def find_class(name: str) -> Any:
+    found = find(name)
+    if not inspect.isclass(found):
+        raise ValueError(f"{name!r} is a function, not one of river's classes")
     return found
 
 

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from brinkcast_models.from_river.allowed import find, is_allowed
+from brinkcast_models.from_river.allowed import find, find_class, is_allowed
 from brinkcast_models.parts import State
 from brinkcast_models.point.guard import is_model_failure
 
@@ -76,7 +76,8 @@ _CONTAINERS = (defaultdict, OrderedDict, Counter, dict, deque, list, set, tuple)
 _STANDARD = {cls.__name__: cls for cls in (*_VALUES, *_CONTAINERS, float) if cls is not np.bool_}
 _STANDARD["numpy.bool"] = np.bool_
 _STANDARD_NAMES = {cls: name for name, cls in _STANDARD.items()}
-_FACTORIES = (int, float, dict, list, set, Counter)  # the standard types that may be held as code
+# The standard types that may be held as code, as by a defaultdict.
+_FACTORIES = (int, float, dict, list, set, Counter, defaultdict)
 _ARRAY, _CODE = "array", "code"
 
 
@@ -124,7 +125,7 @@ class _Encoder:
         return [self._index[id(value)]]
 
     def _node(self, thing: Any) -> list[Any]:
-        cls = type(thing)
+        cls: Any = type(thing)
         if cls is np.ndarray and thing.dtype.kind in "biuf":
             self._arrays.append(np.array(thing, order="C"))
             return [_ARRAY, [len(self._arrays) - 1, bool(np.isfortran(thing))], {}]
@@ -164,9 +165,10 @@ def _contents(thing: Any) -> list[Any]:
 def _native_contents(thing: Any) -> list[Any]:
     """The Rust classes give their bytes, and the arguments to make an empty one."""
     try:
-        maker, arguments, saved, *_ = (*thing.__reduce_ex__(2), None)
+        maker, arguments, *more = thing.__reduce_ex__(2)
     except TypeError as error:
         raise Unstorable(str(error)) from error
+    saved = more[0] if more else None
     return [saved, *(arguments if maker is type(thing) else arguments[1:])]
 
 
@@ -210,7 +212,7 @@ class _Decoder:
         if name == _CODE:
             return _find_code(contents[0])
         if name not in self._classes:
-            self._classes[name] = find(name)
+            self._classes[name] = find_class(name)
         cls = self._classes[name]
         if cls in _VALUES:
             return _VALUES[cls].join(*map(self._resolve, contents))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -47,13 +48,18 @@ class Estimator:
             self.model = named.seeded_clone(self._template)
 
     def state(self) -> State:
-        model = codec.encode(self.model) if self._plain else self.model
+        try:
+            model = codec.encode(self.model) if self._plain else self.model
+        except codec.Unstorable:  # `try_out` found none, but models grow new parts
+            model = None
         return {"river": river.__version__, "steps": self._steps, "model": model}
 
     def restore(self, state: State) -> None:
         require_keys(state, "river", "steps", "model")
-        if state["river"] != river.__version__:
-            return  # its attributes may mean something else now, so the model learns afresh
+        # In another release of river, the attributes may mean something else.
+        if state["model"] is None or state["river"] != river.__version__:
+            self.model = named.seeded_clone(self._template)
+            return
         model = codec.decode(state["model"]) if self._plain else state["model"]
         if type(model) is not type(self._template) or not isinstance(state["steps"], int):
             raise ValueError(f"the state does not fit: it is not that of {self._template}")
@@ -99,19 +105,23 @@ class RiverRegressor(Model):
 
     def skip(self, steps: int) -> None:
         if len(self._history.values):
-            for value in self._continue(bridge(steps, self._season), flat=steps > LAGS):
+            # Few steps are forecast, because a forest takes a while over each.
+            filled = bridge(steps, self._season)
+            expected = self._continue(min(filled, LAGS))
+            for value in expected + expected[-1:] * (filled - len(expected)):
                 self._history.append(value)
             self._after_gap = True
 
-    def _continue(self, steps: int, flat: bool = False) -> list[float]:
+    def _continue(self, steps: int) -> list[float]:
         path = self._history.values.tolist()
         known = len(path)
         features, unit = self._features.standardised(), self._changes.size
+        if unit == 0:
+            return path[-1:] * steps
         for _ in range(steps):
             # Some regressors predict None until they have learnt something.
-            learnt = unit and not flat
-            change = learnt and self._estimator.model.predict_one(self._inputs(path, features))
-            path.append(path[-1] + unit * float(change or 0.0))
+            change = self._estimator.model.predict_one(self._inputs(path, features)) or 0.0
+            path.append(path[-1] + unit * float(change))
         return path[known:]
 
     def _inputs(self, path: list[float], features: dict[str, float]) -> dict[str, float]:
@@ -145,7 +155,7 @@ class RiverForecaster(Model):
             return
         # A forecaster can only be moved on by learning, so it learns its own forecast.
         last = _last_step(self._estimator.model)
-        season = getattr(last, "seasonality", None) or getattr(last, "m", 1)
+        season = max(getattr(last, "seasonality", 1), getattr(last, "m", 1))
         if filled := bridge(steps, season):
             for value in self._forecast(filled):
                 self._learn(value)
@@ -167,11 +177,15 @@ class RiverForecaster(Model):
 
 def adapt(spec: Spec, template: Any, *, plain: bool = True) -> Model:
     """A point model that runs an untrained copy of a river regressor or forecaster."""
+    return _adapter_for(template)(spec, Estimator(template, plain))
+
+
+def _adapter_for(template: Any) -> Callable[[Spec, Estimator], Model]:
     last = _last_step(template)
     if isinstance(last, time_series.base.Forecaster):
-        return RiverForecaster(spec, Estimator(template, plain))
+        return RiverForecaster
     if isinstance(last, base.Regressor):
-        return RiverRegressor(spec, Estimator(template, plain))
+        return RiverRegressor
     raise ValueError(f"{type(last).__name__} is neither a river regressor nor a forecaster")
 
 
@@ -185,10 +199,11 @@ def try_out(spec: Spec) -> None:
     """Raise ValueError unless the model that `spec` names can learn, forecast and be stored."""
     template = named.build(spec.model, spec.options)
     try:
-        model = adapt(spec, template)
+        adapter, estimator = _adapter_for(template), Estimator(template, plain=True)
+        model = adapter(spec, estimator)
         with np.errstate(all="ignore"):
             for step in range(TRIAL_STEPS):
                 model.step(2 + math.sin(step), 0, None, np.zeros(1))
-        adapt(spec, template).restore(model.state())
+        codec.decode(codec.encode(estimator.model))
     except Exception as error:
         raise ValueError(f"model {spec.model} cannot be used: {error}") from error

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from river import base, compose
 
-from brinkcast_models.from_river.allowed import find, is_allowed
+from brinkcast_models.from_river.allowed import find_class, is_allowed
 from brinkcast_models.options import choose
 
 
@@ -33,9 +33,7 @@ def build(name: str, arguments: Mapping[str, Any]) -> Any:
 
 
 def _construct(name: str, arguments: Mapping[str, Any]) -> Any:
-    cls = find(name)
-    if not inspect.isclass(cls):
-        raise ValueError(f"{name!r} is a function, not one of river's classes")
+    cls = find_class(name)
     parameters = inspect.signature(cls.__init__).parameters
     keywords = {key: _argument(value) for key, value in arguments.items()}
     if not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):

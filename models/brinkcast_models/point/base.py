@@ -9,7 +9,7 @@ from brinkcast_models.parts import Features, PointModel
 from brinkcast_models.stored import Stored
 
 # A model's own forecasts say little about a gap much longer than this.
-LONGEST_BRIDGE = 64
+LONGEST_BRIDGE = 16
 
 
 class Model(Stored, PointModel):

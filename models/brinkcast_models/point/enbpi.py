@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from brinkcast_models.forecast import Floats
-from brinkcast_models.point.base import Learner
+from brinkcast_models.point.base import Learner, bridge
 from brinkcast_models.point.history import History
 from brinkcast_models.stored import Stored
 
@@ -67,7 +67,7 @@ class Enbpi(Learner):
     sooner while the window fills.
     """
 
-    stored = ("_history", "_ensemble", "_level", "_unit", "_fits", "_until_fit")
+    stored = ("_history", "_readings", "_ensemble", "_level", "_unit", "_fits", "_until_fit")
 
     def __init__(
         self,
@@ -87,7 +87,10 @@ class Enbpi(Learner):
         self._lags = np.union1d(np.arange(lags), seasonal).astype(np.int64)  # 0 is the origin
         self._penalty, self._window, self._refit = penalty, window, refit
         self._models, self._blocks = models, blocks
-        self._history = History(self._lags[-1].item() + window + horizon)
+        self._season = season
+        length = int(self._lags[-1]) + window + horizon
+        self._history = History(length)  # with its gaps filled in
+        self._readings = History(length)
         self._ensemble = Ensemble(models, blocks, len(self._lags), horizon, aggregate)
         self._level, self._unit = 0.0, 1.0
         self._fits = self._until_fit = 0
@@ -95,11 +98,12 @@ class Enbpi(Learner):
 
     def learn(self, value: float) -> None:
         self._history.append(value)
+        self._readings.append(value)
         self._until_fit -= 1
         self._residuals = None
 
     def predict(self, point: Floats) -> None:
-        values = self._history.filled()
+        values = self._history.values
         if self._until_fit <= 0:
             self._fit(values)
         point[:] = values[-1]
@@ -108,13 +112,21 @@ class Enbpi(Learner):
             point += self._unit * self._ensemble.predict(inputs)
 
     def skip(self, steps: int) -> None:
-        self._history.skip(steps)
+        """Fill the gap with the changes of one season before."""
+        if not len(self._history.values):
+            return
+        for _ in range(bridge(steps, self._season)):
+            values, change = self._history.values, 0.0
+            if 1 < self._season < len(values):
+                change = values[-self._season] - values[-self._season - 1]
+            self._history.append(values[-1] + change)
+            self._readings.skip(1)
 
     def out_of_bag(self) -> Floats | None:
         return self._residuals
 
     def _fit(self, values: Floats) -> None:
-        missing = np.isnan(self._history.values)
+        missing = np.isnan(self._readings.values)
         origins = np.arange(self._lags[-1], len(values) - len(self._ahead))
         full = len(origins) == self._window
         origins = origins[~missing[origins], None]

@@ -20,13 +20,17 @@ READINGS_TO_JUDGE = 30  # before which no reading counts as wild
 REST_STEPS = 30  # between a failure and the fresh start
 TRIAL_STEPS = 10  # sound forecasts in a row before the model is trusted again
 PATIENCE_STEPS = 200  # a model that is still learning may forecast absurdly for this long
+LOST_FACTOR = 100  # a model has diverged if its error is this many times the naive one...
+LOST_STEPS = 100  # ...this many times in a row
 
 
 class Guard(Model):
     """Publishes the naive forecast, with `fallback` set, while the model cannot be trusted.
 
-    A model that raises, forecasts a non-finite value or stays absurd is replaced by a new one.
-    With `screen`, the model is given its own forecast in place of a lone wild reading.
+    A model that raises, forecasts a non-finite value, stays absurd or diverges is replaced by a
+    new one. In place of a lone wild reading, it is given its own forecast.
+
+    A `baseline` is a yardstick, so it gets every reading and may be as wrong as its formula is.
     """
 
     stored = (
@@ -35,52 +39,59 @@ class Guard(Model):
         "_low",
         "_high",
         "_readings",
+        "_last",
         "_expected",
+        "_lost_run",
         "_wild_run",
         "_absurd_run",
         "_rest",
         "_trial",
     )
 
-    def __init__(self, build: Callable[[], PointModel], *, screen: bool = True) -> None:
+    def __init__(self, build: Callable[[], PointModel], *, baseline: bool = False) -> None:
         self._build = build
-        self._screen = screen
+        self._baseline = baseline
         self._rest = self._trial = 0
         self._start()
 
     def _start(self) -> None:
         self._model = self._build()
         self._low, self._high = math.inf, -math.inf
-        self._expected = 0.0
-        self._readings = self._wild_run = self._absurd_run = 0
+        self._last = self._expected = 0.0
+        self._readings = self._wild_run = self._absurd_run = self._lost_run = 0
 
     def step(self, value: float, time_ms: int, features: Features | None, point: Floats) -> None:
         if self._rest:
             self._rest -= 1
         else:
-            admitted = self._admit(float(value))
-            point[:] = np.nan
-            ran = _survives(lambda: self._model.step(admitted, time_ms, features, point))
-            if ran and np.isfinite(point).all():
-                self._judge(point)
-            else:
-                self._fail()
+            self._run(self._admit(float(value)), time_ms, features, point)
         if self._trial:
             point[:] = value
-        self._expected = float(point[0])
         self.fallback = self._trial > 0 or self._model.fallback
 
     def skip(self, steps: int) -> None:
         if not self._rest and not _survives(lambda: self._model.skip(steps)):
             self._fail()
 
+    def _run(self, value: float, time_ms: int, features: Features | None, point: Floats) -> None:
+        if value != self._last and not self._baseline:
+            lost = abs(value - self._expected) > LOST_FACTOR * abs(value - self._last)
+            self._lost_run = self._lost_run + 1 if lost else 0
+        point[:] = np.nan
+        ran = _survives(lambda: self._model.step(value, time_ms, features, point))
+        if not ran or not np.isfinite(point).all() or self._lost_run >= LOST_STEPS:
+            self._fail()
+            return
+        self._last, self._expected = value, float(point[0])
+        self._judge(point)
+
     def _admit(self, value: float) -> float:
         margin = WILD_SPANS * (self._high - self._low)
-        can_judge = self._screen and self._readings >= READINGS_TO_JUDGE and margin > 0
+        can_judge = not self._baseline and self._readings >= READINGS_TO_JUDGE and margin > 0
         wild = can_judge and not self._low - margin <= value <= self._high + margin
         self._wild_run = self._wild_run + 1 if wild else 0
         if 0 < self._wild_run < WILD_RUN:
-            return self._expected
+            return self._last if self._trial else self._expected
         self._low, self._high = min(self._low, value), max(self._high, value)
         self._readings += 1
         return value

@@ -24,13 +24,6 @@ class History:
             missing = np.full(min(steps, self._limit), np.nan)
             self.values = np.append(self.values, missing)[-self._limit :]
 
-    def filled(self) -> Floats:
-        """The values, with straight lines drawn across the gaps. One value must be known."""
-        known = np.flatnonzero(~np.isnan(self.values))
-        if len(known) == len(self.values):
-            return self.values
-        return np.interp(np.arange(len(self.values)), known, self.values[known])
-
     def state(self) -> State:
         return {"values": self.values}
 

@@ -9,6 +9,7 @@ from brinkcast_models.stored import Stored
 
 # Keeps the equations solvable when inputs are collinear and the target never varies.
 _CONDITIONING = 1e-10
+_ROWS_PER_INPUT = 3
 
 
 class LeastSquares(Stored):
@@ -23,6 +24,7 @@ class LeastSquares(Stored):
     def __init__(self, inputs: int, penalty: float, memory: int) -> None:
         self._penalty = penalty
         self._keep = 1 - 1 / memory
+        self._enough = min(_ROWS_PER_INPUT * (inputs + 1), memory / 2)
         self._weight = 0.0
         self._means = np.zeros(inputs + 1)  # the target comes last
         self._products = np.zeros((inputs + 1, inputs + 1))
@@ -35,11 +37,14 @@ class LeastSquares(Stored):
         self._products += np.outer(offset, offset * (1 - 1 / self._weight))
 
     def solve(self) -> tuple[Floats, float]:
-        """The slopes, and the intercept."""
+        """The slopes, and the intercept; all zero while the rows are too few to trust."""
+        inputs = len(self._means) - 1
+        if self._weight < self._enough:
+            return np.zeros(inputs), 0.0
         gram, cross = self._products[:-1, :-1], self._products[:-1, -1]
-        variance = self._products[-1, -1] / max(self._weight, 1)
+        variance = self._products[-1, -1] / self._weight
         ridge = self._penalty * variance + _CONDITIONING * gram.trace()
         if ridge < np.finfo(float).tiny:
-            return np.zeros(len(cross)), float(self._means[-1])
-        slopes = np.linalg.solve(gram / ridge + np.eye(len(cross)), cross / ridge)
+            return np.zeros(inputs), float(self._means[-1])
+        slopes = np.linalg.solve(gram / ridge + np.eye(inputs), cross / ridge)
         return slopes, float(self._means[-1] - slopes @ self._means[:-1])
