@@ -1,0 +1,54 @@
+"""`brinkcast demo`"""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from brinkcast.errors import BrinkcastError
+from brinkcast.signals import exit_on_signals
+
+_USUAL_PORT = 8390
+
+
+def demo(
+    *, http: str | None = None, duration: Annotated[str | None, Parameter(name="--for")] = None
+) -> None:
+    """Run an embedded server, the service, sample feeds and the dashboard. Nothing is kept.
+
+    Parameters
+    ----------
+    http
+        HOST:PORT for the dashboard. Default: 127.0.0.1:8390, or a free port.
+    duration
+        Stop after this long, such as 30s. Default: run until Ctrl-C.
+    """
+    exit_on_signals()
+    from brinkcast.demo import feeds
+    from brinkcast.logs import start_logging
+    from brinkcast.settings.base import parse_duration
+    from brinkcast.settings.load import load_settings
+    from brinkcast.settings.root import Settings
+    from brinkcast.store.embedded import free_port
+
+    try:
+        seconds = None if duration is None else parse_duration(duration) / 1000
+    except ValueError as error:
+        raise BrinkcastError(f"--for: {error}") from None
+    own = load_settings(http=http)
+    start_logging(own.log_format, own.log_level)
+
+    from brinkcast.demo.show import run_show
+    from brinkcast.worker.launch import launch
+
+    # Of the user's settings only these apply, so the demo cannot reach their Redis or page anyone.
+    given = own.model_dump(include={"http_token", "http_open", "log_format", "log_level"})
+    address = own.http or f"127.0.0.1:{free_port(_USUAL_PORT)}"
+    with TemporaryDirectory(prefix="brinkcast-demo-") as folder:
+        given |= {"http": address, "data_dir": Path(folder)}
+        settings = Settings.model_validate(given | {"series": feeds.SERIES, "alerts": feeds.ALERTS})
+        launch(settings, partial(run_show, f"http://{address}", seconds))

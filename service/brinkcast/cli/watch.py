@@ -1,0 +1,43 @@
+"""`brinkcast watch`"""
+
+from __future__ import annotations
+
+import signal
+from contextlib import suppress
+from pathlib import Path
+
+from brinkcast.errors import BrinkcastError
+
+
+def watch(*, match: str = "*", redis: str | None = None, config: Path | None = None) -> None:
+    """Show live forecasts, riskiest first, and alerts.
+
+    Parameters
+    ----------
+    match
+        A glob on the series name.
+    redis
+        The address of Redis. Default: the embedded server that is running.
+    config
+        A TOML file of settings, for its streams and address.
+    """
+    from rich.console import Console
+
+    from brinkcast.settings.load import load_settings
+    from brinkcast.store.address import parse_address
+    from brinkcast.store.connection import REDIS_ERRORS, connect
+    from brinkcast.store.embedded import find_redis
+    from brinkcast.store.glance import Glancer
+    from brinkcast.terminal.board import show
+
+    settings = load_settings(config, redis=redis)
+    url = find_redis(settings)
+    try:
+        glancer = Glancer(connect(url), settings.streams, match)
+    except REDIS_ERRORS as error:
+        address = parse_address(url)
+        cause = address.redact(str(error))
+        raise BrinkcastError(f"cannot reach Redis at {address.label}: {cause}") from None
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        show(glancer, Console())

@@ -1,0 +1,1 @@
+"""Sample feeds, and a narration of their alerts."""

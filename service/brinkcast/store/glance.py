@@ -1,0 +1,50 @@
+"""Polls for the riskiest series and new alerts, at a cost that does not grow with the traffic."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from fnmatch import fnmatchcase
+from itertools import islice
+from typing import NamedTuple
+
+from brinkcast.messages import AlertMessage, ForecastMessage
+from brinkcast.store.connection import Redis
+from brinkcast.store.keys import Keys
+
+_EARLIER_ALERTS = 5  # shown at the start, for context
+_MOST_ALERTS = 1000
+
+
+class Glance(NamedTuple):
+    riskiest: list[ForecastMessage]
+    alerts: list[AlertMessage]  # since the last glance
+
+
+class Glancer:
+    def __init__(self, redis: Redis, streams: Iterable[str], match: str) -> None:
+        self._redis, self._match = redis, match
+        self._cursors: dict[Keys, bytes | None] = {Keys(stream): None for stream in streams}
+
+    def glance(self, rows: int) -> Glance:
+        ranked = [row for keys in self._cursors for row in self._riskiest(keys, rows)]
+        ranked.sort(key=lambda row: (-row[0], row[1].series))
+        alerts = [alert for keys in self._cursors for alert in self._new_alerts(keys)]
+        return Glance([forecast for _, forecast in ranked[:rows]], alerts)
+
+    def _riskiest(self, keys: Keys, rows: int) -> Iterator[tuple[float, ForecastMessage]]:
+        last = rows - 1 if self._match == "*" else -1
+        ranks = self._redis.zrange(keys.risk, 0, last, desc=True, withscores=True)
+        risks = dict(islice((r for r in ranks if fnmatchcase(r[0].decode(), self._match)), rows))
+        messages = self._redis.hmget(keys.latest, list(risks)) if risks else []
+        for risk, message in zip(risks.values(), messages, strict=True):
+            if message:
+                yield risk, ForecastMessage.model_validate_json(message)
+
+    def _new_alerts(self, keys: Keys) -> list[AlertMessage]:
+        if cursor := self._cursors[keys]:
+            entries = self._redis.xrange(keys.alerts, b"(" + cursor, count=_MOST_ALERTS)
+        else:
+            entries = self._redis.xrevrange(keys.alerts, count=_EARLIER_ALERTS)[::-1]
+        self._cursors[keys] = entries[-1][0] if entries else cursor or b"0-0"
+        alerts = (AlertMessage.model_validate_json(fields[b"data"]) for _, fields in entries)
+        return [alert for alert in alerts if fnmatchcase(alert.series, self._match)]

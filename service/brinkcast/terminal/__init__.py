@@ -1,0 +1,1 @@
+"""Forecasts and alerts as people read them in a terminal."""
