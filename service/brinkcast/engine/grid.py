@@ -10,7 +10,7 @@ LATE = -1
 
 JUMP_STEPS = 10  # a longer advance may be a wrong clock, and can be taken back
 _FEW_READINGS = 3
-_LONG_LATE_RUN = 30
+_MANY_READINGS = 30
 _LEAST_GAIN = 0.1  # follows a clock that is a few percent off, yet averages jitter away
 _JITTER_RATE = 0.05
 
@@ -25,33 +25,34 @@ class Grid:
     crowded: bool = False  # the current step got more than one reading
     paced: float = 0.0  # the share of recent readings without times that came a step apart
     arrived_ms: int = 0
-    before_jump_ms: float = -math.inf
+    # The span that the last jump passed over. The first reading jumps over all earlier time.
+    jump_from_ms: float = -math.inf
+    jump_to_ms: float = math.inf
     since_jump: int = 0
-    late_run: int = 0
+    inside_jump: int = 0  # readings in a row that fell in that span
 
     def place(self, time_ms: int, step_ms: int | None) -> int:
         """Advance to a reading that has a time. Returns the steps taken, REPEAT or LATE."""
         if self.anchor_ms is None or step_ms is None:
             if time_ms == self.anchor_ms:
                 return REPEAT
-            self.anchor_ms = time_ms
+            self.anchor_ms, self.jump_to_ms = time_ms, min(self.jump_to_ms, time_ms)
             return 1
         offset = (time_ms - self.anchor_ms) / step_ms
         # The steadier the feed, the less early a reading may be and still open the next step.
         earliness = 0.25 if self.jitter < 0.0625 else min(4 * self.jitter, 0.5)
         steps = math.floor(offset + earliness)
         if steps < 0:
-            self.late_run += 1
             return LATE
-        self.late_run = 0
+        self.inside_jump = 0
         if steps == 0:
             self.crowded = True
             return REPEAT
         self.placed += 1
         if steps > JUMP_STEPS:
             if self.since_jump >= _FEW_READINGS:
-                self.before_jump_ms = self.anchor_ms
-            self.anchor_ms, self.since_jump = time_ms, 0
+                self.jump_from_ms = self.anchor_ms
+            self.anchor_ms, self.jump_to_ms, self.since_jump = time_ms, time_ms, 0
         else:
             self.anchor_ms += (steps + self._correction(offset - steps)) * step_ms
             self.since_jump += 1
@@ -74,13 +75,13 @@ class Grid:
 
     def take_back_jump(self, time_ms: int, step_ms: int | None) -> bool:
         """Return to the feed's own time if this reading shows that the last jump was false."""
-        if self.anchor_ms is None:
+        if not self.jump_from_ms < time_ms < self.jump_to_ms - JUMP_STEPS * (step_ms or 0):
             return False
-        skipped = self.before_jump_ms < time_ms < self.anchor_ms - JUMP_STEPS * (step_ms or 0)
-        if not skipped or (self.since_jump >= _FEW_READINGS and self.late_run < _LONG_LATE_RUN):
+        self.inside_jump += 1
+        if self.since_jump >= _FEW_READINGS and self.inside_jump < _MANY_READINGS:
             return False
-        self.anchor_ms, self.before_jump_ms, self.late_run = None, time_ms, 0
-        self.since_jump = _FEW_READINGS
+        self.anchor_ms, self.jump_to_ms = None, self.jump_from_ms
+        self.since_jump, self.inside_jump = _FEW_READINGS, 0
         return True
 
     def _correction(self, error: float) -> float:

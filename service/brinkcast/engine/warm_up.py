@@ -26,7 +26,8 @@ class _CompileNotice(event.Listener):
         if not self.said:
             self.said = True
             log.info(
-                "compiling the forecasting kernels for this machine; this happens once, and takes up to a minute"
+                "compiling the forecasting kernels for this machine; "
+                "this happens once, and takes up to a minute"
             )
 
     def on_end(self, _: event.Event) -> None:

@@ -12,7 +12,7 @@ from pydantic import Field, SecretStr, field_validator, model_validator
 
 from brinkcast.settings.base import Section, Span, SpanOrOff, parse_duration
 from brinkcast.settings.input import InputSettings
-from brinkcast.settings.notify import NotifySettings
+from brinkcast.settings.notify import Receivers
 from brinkcast.settings.rules import Rule
 from brinkcast.settings.series import SeriesSettings, steps_within
 from brinkcast.store.address import parse_address
@@ -60,7 +60,7 @@ class Settings(Section):
     inputs: tuple[InputSettings, ...] = ()
     series: tuple[SeriesSettings, ...] = ()
     alerts: tuple[Rule, ...] = ()
-    notify: tuple[NotifySettings, ...] = ()
+    notify: Receivers = ()
 
     def input_for(self, stream: str) -> InputSettings:
         return next((i for i in self.inputs if fnmatchcase(stream, i.match)), InputSettings())

@@ -39,7 +39,7 @@ class SeriesSettings(Section):
     max: StrictFloat | None = None
     aggregate: Aggregate | None = None
     model: str = "auto"
-    options: dict[str, Any] = {}
+    options: dict[str, Any] = Field({})
     intervals: str | None = None
     crossing: str = "paths"
     transforms: tuple[str, ...] = ()

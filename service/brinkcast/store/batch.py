@@ -11,11 +11,12 @@ from brinkcast.engine.alerts import Message
 from brinkcast.engine.episode import RESOLVED
 from brinkcast.engine.series import Series
 from brinkcast.errors import Unusable
-from brinkcast.store.inbox import Entry
+from brinkcast.ingest.limits import MAX_ENTRY_BYTES
+from brinkcast.store.inbox import Entry, size_of
 
-# A rejected entry is copied whole unless it is far larger than any that could be used.
+_MOST_REASONS = 5
 _MOST_COPIED_FIELDS = 2000
-_MOST_COPIED_BYTES = 256 * 1024
+_OVERSIZE_SAMPLE_BYTES = 4096  # of an entry that is over the size limit; others are copied whole
 
 
 @dataclass(slots=True)
@@ -55,10 +56,14 @@ class Batch:
         self.alerts.append((alert["series"], alert["id"], orjson.dumps(alert), is_open))
         self.tally["alerts", alert["state"]] += 1
 
-    def reject(self, entry: Entry, why: Unusable) -> None:
+    def reject(self, entry: Entry, faults: list[Unusable]) -> None:
+        """One record an entry, however many of its readings were unusable."""
         entry_id, fields = entry
-        copy = [b"id", entry_id, b"reason", str(why).encode(errors="backslashreplace")]
-        room = _MOST_COPIED_BYTES
+        reason = "; ".join(map(str, faults[:_MOST_REASONS]))
+        if len(faults) > _MOST_REASONS:
+            reason += f"; and {len(faults) - _MOST_REASONS} more"
+        copy = [b"id", entry_id, b"reason", reason.encode(errors="backslashreplace")]
+        room = MAX_ENTRY_BYTES if size_of(entry) <= MAX_ENTRY_BYTES else _OVERSIZE_SAMPLE_BYTES
         for name, value in list(fields.items())[:_MOST_COPIED_FIELDS]:
             if room <= 0:
                 break
@@ -66,7 +71,7 @@ class Batch:
             copy += [kept_name, value[:room]]
             room -= len(name) + len(value)
         self.rejected.append(copy)
-        self.tally["rejected", why.kind] += 1
+        self.tally.update(("rejected", fault.kind) for fault in faults)
 
     def event(self, kind: str, detail: str, series: str = "") -> None:
         self.events.append(["kind", kind, "series", series, "detail", detail])

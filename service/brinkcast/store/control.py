@@ -1,4 +1,4 @@
-"""Changes that any worker may ask for, and the stream's owner applies in order with its readings."""
+"""Changes that any worker may ask for. The owner applies them in order with the readings."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from brinkcast.store.connection import Redis
 from brinkcast.store.keys import Keys
 from brinkcast.store.scripts import Script
 
-MOST_WAITING = 256  # fewer than one read returns, so that the owner always sees them all
+MOST_WAITING = 256
 MOST_RULES = 1000
 _SCRIPT = Script("control")
 

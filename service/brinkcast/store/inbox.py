@@ -11,7 +11,9 @@ from brinkcast.store.connection import Redis
 from brinkcast.store.keys import Keys
 from brinkcast.store.lease import Standing, Superseded
 
-READ_COUNT = 512
+_MOST_ENTRIES = 512
+_FIRST_ENTRIES = 16  # until their size is known
+_READ_BYTES = 2**21
 _BLOCK_MS = 500
 _AUDIT_EVERY_S = 0.5
 
@@ -21,6 +23,10 @@ Entry = tuple[bytes, dict[bytes, bytes]]
 def id_order(entry_id: bytes) -> tuple[int, int]:
     ms, _, sequence = entry_id.partition(b"-")
     return int(ms), int(sequence)
+
+
+def size_of(entry: Entry) -> int:
+    return sum(map(len, entry[1])) + sum(map(len, entry[1].values()))
 
 
 class Command(NamedTuple):
@@ -34,10 +40,7 @@ class Delivery(NamedTuple):
     entries: list[Entry]
     commands: list[Command]
     missed: int  # entries removed before they were read; negative if the count has restarted
-
-    @property
-    def is_backlog(self) -> bool:
-        return len(self.entries) == READ_COUNT
+    is_backlog: bool  # more may be waiting
 
 
 class Inbox:
@@ -48,6 +51,7 @@ class Inbox:
         self._cursors = {self._stream: standing.cursor, self._control: standing.control_cursor}
         self._position = standing.position
         self._audit_at = 0.0
+        self._count = _FIRST_ENTRIES
         self.added = standing.position  # entries ever added to the stream, as last seen
 
     async def read(self) -> Delivery:
@@ -55,22 +59,28 @@ class Inbox:
         missed = await self._audit() if time.monotonic() >= self._audit_at else 0
         try:
             # One read of both streams, so no entry is seen before a command that precedes it.
-            reply = await self._redis.xread(self._cursors, count=READ_COUNT, block=_BLOCK_MS)
+            reply = await self._redis.xread(self._cursors, count=self._count, block=_BLOCK_MS)
         except BaseException:
             self._audit_at = 0.0
             raise
-        for key, entries in reply.items():
-            if entries:
-                self._cursors[key] = entries[-1][0]
+        entries, controls = reply.get(self._stream, []), reply.get(self._control, [])
+        is_backlog = self._count in (len(entries), len(controls))
+        if len(controls) == self._count:  # commands that were cut off may precede these entries
+            entries = []
+        if controls:
+            self._cursors[self._control] = controls[-1][0]
+        if entries:
+            self._cursors[self._stream] = entries[-1][0]
+            typical_bytes = max(size_of(entries[0]), size_of(entries[-1]), 1)
+            self._count = max(2, min(_READ_BYTES // typical_bytes, _MOST_ENTRIES))
+        self._position += missed + len(entries)
+        if is_backlog:  # a producer's trimming may be about to overtake us
+            self._audit_at = 0.0
         commands = [
             Command(entry_id, id_order(fields[b"after"]), fields[b"command"], fields[b"subject"])
-            for entry_id, fields in reply.get(self._control, ())
+            for entry_id, fields in controls
         ]
-        delivery = Delivery(reply.get(self._stream, []), commands, missed)
-        self._position += missed + len(delivery.entries)
-        if delivery.is_backlog:  # a producer's trimming may be about to overtake us
-            self._audit_at = 0.0
-        return delivery
+        return Delivery(entries, commands, missed, is_backlog)
 
     async def _audit(self) -> int:
         """Compare the entries that the stream was given with those that were read."""

@@ -11,9 +11,8 @@ import asyncio
 import logging
 import time
 from collections import deque
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterator
 from functools import partial
-from itertools import islice
 from typing import TypeVar
 
 from brinkcast.errors import Unusable
@@ -39,6 +38,7 @@ Decoded = tuple[Entry, int, list[Reading | Unusable]]  # with its time of arriva
 _TURN_S = 0.002  # between turns of the event loop, which serve leases, HTTP and our own I/O
 _BATCH_S = 0.025  # of work in one commit
 _SWEEP_EVERY_S = 0.5
+_CHUNK_READINGS = 1024
 _FETCH_COUNT = 32  # series at a time, as each is about 100 KB
 _EARLIEST_CLOCK_MS = 10**12  # a smaller entry id was chosen by its producer, and is no time
 
@@ -93,56 +93,74 @@ class Consumer:
         if delivery.missed > 0:
             self._report("lost", f"{delivery.missed} entries were trimmed before they were read")
         self._commands += delivery.commands
-        decoded = [self._decode(entry) for entry in delivery.entries]
-        # Each series' last reading in this delivery, if those are the only ones to publish.
-        lasts = self._settings.latest_only and {
-            r.series: r for _, _, readings in decoded for r in readings if isinstance(r, Reading)
-        }
-        fetched: dict[str, Stored] = {}
-        clock = time.perf_counter
-        turn_at, commit_at = clock() + _TURN_S, clock() + _BATCH_S
-        for index, (entry, arrived_ms, readings) in enumerate(decoded):
-            while self._commands and self._commands[0].after < id_order(entry[0]):
-                await self._obey(self._commands.popleft())
-                fetched.clear()
-            batch, roster = self._batch, self.roster
-            for reading in readings:
-                try:
-                    if isinstance(reading, Unusable):
-                        raise reading
-                    name = reading.series
-                    if name not in roster.series:
-                        if name not in fetched:
-                            fetched = await self._fetch(decoded[index:], name)
-                        roster.enrol(reading, arrived_ms, fetched[name], batch)
-                    roster.apply(reading, arrived_ms, batch, not lasts or lasts[name] is reading)
-                except Unusable as why:
-                    batch.reject(entry, why)
-                if clock() > turn_at:
-                    await asyncio.sleep(0)
-                    turn_at = clock() + _TURN_S
-            batch.cursor, batch.oldest_ms = entry[0], batch.oldest_ms or arrived_ms
-            batch.entries += 1
-            if clock() > commit_at:
-                await self._commit()
-                commit_at = clock() + _BATCH_S
-                if self.stopping:
-                    return
+        for chunk in self._decode(delivery.entries):
+            await self._apply(chunk)
+            if self.stopping:
+                return
         await self._commit()
         while self._commands and not delivery.is_backlog:
             await self._obey(self._commands.popleft())
 
-    def _decode(self, entry: Entry) -> Decoded:
-        id_ms = int(entry[0].partition(b"-")[0])
-        arrived_ms = id_ms if id_ms >= _EARLIEST_CLOCK_MS else time.time_ns() // 10**6
-        return entry, arrived_ms, self._decoder.decode(entry[1], id_ms)
+    def _decode(self, entries: list[Entry]) -> Iterator[list[Decoded]]:
+        """In chunks, as one entry can hold thousands of readings."""
+        chunk, count = [], 0
+        for entry in entries:
+            id_ms = int(entry[0].partition(b"-")[0])
+            arrived_ms = id_ms if id_ms >= _EARLIEST_CLOCK_MS else time.time_ns() // 10**6
+            readings = self._decoder.decode(entry[1], id_ms)
+            chunk.append((entry, arrived_ms, readings))
+            if (count := count + len(readings)) >= _CHUNK_READINGS:
+                yield chunk
+                chunk, count = [], 0
+        if chunk:
+            yield chunk
 
-    async def _fetch(self, upcoming: Sequence[Decoded], needed: str) -> dict[str, Stored]:
+    async def _apply(self, chunk: list[Decoded]) -> None:
+        roster, clock = self.roster, time.perf_counter
+        lasts = self._settings.latest_only and {r.series: r for r in _readings(chunk)}
+        lookahead = _readings(chunk)
+        fetched: dict[str, Stored] = {}
+        turn_at, commit_at = clock() + _TURN_S, clock() + _BATCH_S
+        for entry, arrived_ms, readings in chunk:
+            while self._commands and self._commands[0].after < id_order(entry[0]):
+                await self._obey(self._commands.popleft())
+                fetched.clear()
+            batch, faults = self._batch, []
+            for reading in readings:
+                if isinstance(reading, Unusable):
+                    faults.append(reading)
+                    continue
+                name = reading.series
+                try:
+                    if name not in roster.series:
+                        if name not in fetched:
+                            fetched = await self._fetch(name, lookahead)
+                        roster.enrol(reading, arrived_ms, fetched[name], batch)
+                    roster.apply(reading, arrived_ms, batch, not lasts or lasts[name] is reading)
+                except Unusable as fault:
+                    faults.append(fault)
+                if clock() > turn_at:
+                    await asyncio.sleep(0)
+                    turn_at = clock() + _TURN_S
+            if faults:
+                batch.reject(entry, faults)
+            batch.cursor, batch.oldest_ms = entry[0], batch.oldest_ms or arrived_ms
+            batch.entries += 1
+            if clock() > commit_at or self.stopping:
+                await self._commit()
+                commit_at = clock() + _BATCH_S
+                if self.stopping:
+                    return
+
+    async def _fetch(self, needed: str, lookahead: Iterator[Reading]) -> dict[str, Stored]:
         """Fetch the series that is needed now, and the next few that will be."""
-        names = (r.series for _, _, found in upcoming for r in found if isinstance(r, Reading))
-        missing = dict.fromkeys([needed, *(n for n in names if n not in self.roster.series)])
-        chosen = list(islice(missing, _FETCH_COUNT))
-        return await self._persist("load", partial(fetch_series, self._redis, self._keys, chosen))
+        names = {needed}
+        for reading in lookahead:
+            if reading.series not in self.roster.series:
+                names.add(reading.series)
+                if len(names) == _FETCH_COUNT:
+                    break
+        return await self._persist("load", partial(fetch_series, self._redis, self._keys, [*names]))
 
     async def _obey(self, command: Command) -> None:
         await self._commit()
@@ -199,3 +217,7 @@ class Consumer:
     def _report(self, kind: str, detail: str) -> None:
         log.warning("stream %r: %s", self._keys.stream, detail)
         self._batch.event(kind, detail)
+
+
+def _readings(chunk: list[Decoded]) -> Iterator[Reading]:
+    return (r for _, _, readings in chunk for r in readings if isinstance(r, Reading))

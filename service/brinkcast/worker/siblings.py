@@ -19,7 +19,8 @@ async def supervise(settings: Settings, url: str) -> None:
     """Keep `workers` - 1 processes running until cancelled. HTTP stays with the first worker."""
     if settings.workers > len(settings.streams):
         log.warning(
-            "a stream has one worker at a time, so only %d of the %d will have work; list more `streams`",
+            "a stream has one worker at a time, so only %d of the %d will have work; "
+            "list more `streams`",
             len(settings.streams),
             settings.workers,
         )

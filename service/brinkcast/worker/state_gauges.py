@@ -1,4 +1,7 @@
-"""Gauges for Prometheus, read off a worker's memory at each scrape."""
+"""Gauges for Prometheus, read off a worker's memory at each scrape.
+
+A scrape runs in a thread beside ingestion, so it walks copies of the worker's dicts.
+"""
 
 from __future__ import annotations
 
@@ -52,14 +55,16 @@ class StateGauges(Collector):
         roster = consumer.roster
         yield "lag_entries", [], max(0, consumer.inbox.added - consumer.committer.position)
         yield "series", [], roster.listed
-        tracks = [series.track for series in roster.series.values()]
+        tracks = [series.track for series in list(roster.series.values())]
         yield (
             "series_in_fallback",
             [],
             sum(t.failed or t.pipeline.forecast.fallback for t in tracks),
         )
         states = Counter(
-            a["state"] for rules in roster.open.by_series.values() for a in rules.values()
+            a["state"]
+            for rules in list(roster.open.by_series.values())
+            for a in list(rules.values())
         )
         for state in ("firing", "breached", "stale"):
             yield "open_alerts", [state], states[state]
@@ -70,7 +75,7 @@ class StateGauges(Collector):
 
 def _coverage(roster: Roster) -> Iterator[Sample]:
     by_level = defaultdict(list)
-    for series in roster.series.values():
+    for series in list(roster.series.values()):
         pipeline = series.track.pipeline
         for level, share in zip(
             pipeline.spec.levels, pipeline.forecast.coverage.tolist(), strict=True
@@ -82,7 +87,7 @@ def _coverage(roster: Roster) -> Iterator[Sample]:
 
 
 def _probabilities(roster: Roster) -> Iterator[Sample]:
-    for name, series in roster.series.items():
+    for name, series in list(roster.series.items()):
         for rule, probability in zip(series.profile.rules, series.probabilities, strict=False):
             if probability is not None:
                 yield "crossing_probability", [name, rule.name], probability

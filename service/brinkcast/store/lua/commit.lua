@@ -31,6 +31,7 @@ if tonumber(sequence) ~= args.sequence - 1 or id_before(stream_extent(stream), a
 end
 
 -- 2. Can every write succeed?
+local now = now_ms()
 expect_type('hash', latest, open, damaged)
 expect_type('zset', seen, due, risk)
 for _, series in ipairs(args.series) do expect_type('list', KEYS[series[2]]) end
@@ -60,7 +61,6 @@ add_capped(rejected, args.rejected, args.keep_rejected)
 add_capped(events, args.events, args.keep_rejected)
 
 -- 4. State.
-local now = now_ms()
 local now_text = ('%d'):format(now)
 local newest, seen_at, due_at, risks = {}, {}, {}, {}
 for _, series in ipairs(args.series) do

@@ -1,0 +1,102 @@
+import json
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from brinkcast.errors import Unusable
+from brinkcast.ingest.reading import Reading
+from brinkcast.messages import AlertMessage, ForecastMessage
+from tests.support.runs import HOT, at_times, feed, new_series, wave
+
+
+def assert_typed(schema, message):
+    assert schema.model_validate_json(json.dumps(message)).model_dump(exclude_unset=True) == message
+
+
+def test_messages_match_their_types_from_the_first_reading_on():
+    said = feed(new_series(HOT), wave(["s"], range(200)))
+    for message in said.forecasts:
+        assert_typed(ForecastMessage, message)
+    for alert in said.alerts:
+        assert_typed(AlertMessage, alert)
+    first, last = said.forecasts[0], said.forecasts[-1]
+    assert first["status"] == "warming_up"
+    assert first["intervals"]["0.8"] == {"lower": None, "upper": None}
+    assert first["crossings"]["hot"]["probability"] is None
+    assert last["status"] == "ok"
+    assert len(last["point"]) == len(last["intervals"]["0.95"]["upper"]) == 24
+    for crossing in (m["crossings"]["hot"] for m in said.forecasts[-40:]):
+        assert crossing["probability"] == crossing["curve"][5]
+        reached = [60_000 * (h + 1) for h, p in enumerate(crossing["curve"]) if p >= 0.5]
+        assert crossing["eta_ms"]["p50"] == min(reached, default=None)
+
+
+@settings(max_examples=40)
+@given(
+    st.lists(
+        st.tuples(
+            st.integers(-(10**13), 10**13),
+            st.floats(allow_nan=False, allow_infinity=False),
+            st.booleans(),
+        ),
+        max_size=40,
+    )
+)
+def test_no_readings_break_a_warm_series(extra):
+    series = new_series(HOT)
+    for reading in wave(["s"], range(100)):
+        series.apply(reading)
+    for message in feed(series, [Reading("s", *row) for row in extra]).forecasts:
+        assert_typed(ForecastMessage, message)
+    assert not series.track.failed
+
+
+def test_a_level_that_lacks_residuals_is_withheld_by_name():
+    series = new_series("[[series]]\nlevels = [0.8, 0.999]")
+    last = feed(series, wave(["s"], range(200))).forecasts[-1]
+    assert last["status"] == "ok"
+    assert last["withheld_levels"] == [0.999]
+    assert last["intervals"]["0.999"] == {"lower": None, "upper": None}
+
+
+@pytest.mark.parametrize(
+    ("config", "horizon", "within_minutes"),
+    [
+        ('[[series]]\nhorizon = "1h"\n[[alerts]]\nname = "r"\nabove = 58', 60, 60),
+        ('[[alerts]]\nname = "r"\nabove = 58\nwithin = "45m"', 45, 45),
+        ('[[series]]\nhorizon = 10\n[[alerts]]\nname = "r"\nabove = 58\nwithin = "45m"', 10, 10),
+        ('[[alerts]]\nname = "r"\nabove = 58\nwithin = "1s"', 24, 1),
+    ],
+)
+def test_durations_become_steps_once_the_step_is_learnt(config, horizon, within_minutes):
+    last = feed(new_series(config), wave(["s"], range(5))).forecasts[-1]
+    assert len(last["point"]) == horizon
+    assert last["crossings"]["r"]["within_ms"] == within_minutes * 60_000
+
+
+def test_publishing_every_nth_forecast_changes_no_alert():
+    readings = wave(["s"], range(300))
+    full = feed(new_series(HOT), readings)
+    thinned = feed(new_series("[[series]]\npublish_every = 7" + HOT), readings)
+    assert thinned == (full.forecasts[::7], full.alerts)
+    assert full.alerts
+
+
+def test_a_value_outside_the_transform_is_refused_by_name():
+    series = new_series('[[series]]\ntransforms = ["log"]')
+    with pytest.raises(Unusable, match=r"domain: .*log"):
+        series.admit(at_times([0], [-1.0])[0], 10**13, 0)
+
+
+def test_a_part_that_throws_gives_way_to_the_naive_model_and_says_so(monkeypatch):
+    series, readings = new_series(HOT), wave(["s"], range(200))
+    feed(series, readings[:50])
+    broken, step = series.track.pipeline, type(series.track.pipeline).step
+    monkeypatch.setattr(
+        type(broken), "step", lambda self, *a: 1 / 0 if self is broken else step(self, *a)
+    )
+    said = feed(series, readings[50:]).forecasts
+    assert all(m["fallback"] for m in said)
+    assert said[-1]["status"] == "ok"
+    assert said[-1]["point"] == pytest.approx([readings[-1].value] * 24, abs=0.01)
