@@ -41,6 +41,8 @@ def table(header, *rows):
         (table("time Air Temp RH", "@ 1 2", "% 3 4"), {}, {"log.2": [1, 3], "log.3": [2, 4]}),
         (table("time,measurement", "@,1.5", "%,1.5"), {}, {"measurement": [1.5, 1.5]}),
         (table("sensor,time,value", "7,@,1", "8,@,2"), {}, {"7": [1], "8": [2]}),
+        (table("date,HR", "@,55", "%,58"), {}, {"HR": [55, 58]}),
+        (table("date,hr,min,max", "@,1,5,9", "@,2,6,8"), {}, {"min": [5, 6], "max": [9, 8]}),
         (table(",level", "@,1", "%,2"), {}, {"level": [1, 2]}),
         (table(",time,level", "0,@,1", "1,%,2"), {}, {"level": [1, 2]}),
         (table("time,101,102", "@,1,2"), {}, {"101": [1], "102": [2]}),

@@ -170,6 +170,13 @@ def test_senml_times_can_count_from_the_arrival():
     assert decode({"data": pack[1:]}) == [Reading("a", ARRIVED, 2, False)]
 
 
+def test_short_field_names_alone_do_not_make_senml():
+    [reading] = decode({"data": {"series": "a", "value": 1, "n": "x", "s": 2}})
+    assert (reading.series, reading.value) == ("a", 1)
+    document = {"n": "boiler", "v": 71.3, "t": NEW_YEAR}
+    assert decode({"data": document}, series="n", value="v", time="t") == [BOILER]
+
+
 @pytest.mark.parametrize("extension", [{"bver": 26}, {"scale_": 10}])
 def test_senml_that_must_be_understood_is_refused_whole(extension):
     pack = [{"n": "a", "v": 1}, {"n": "b", "v": 1, **extension}]

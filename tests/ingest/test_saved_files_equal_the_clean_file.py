@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from brinkcast.errors import BrinkcastError
 from brinkcast.ingest.files import read_file
 from brinkcast.ingest.read_options import ReadOptions
+from brinkcast.ingest.text import decode_text
 from tests.ingest.helpers import load, ms, said, triples
 
 CLEAN = """series,time,value
@@ -103,6 +104,8 @@ def test_a_code_page_is_recognised_from_enough_text(tmp_path, encoding, names):
     loaded = load(tmp_path, f"time,{names}\n2024-03-13{values}\n".encode(encoding))
     assert [reading.series for reading in loaded.readings] == names.split(",")
     assert f"Read it as {encoding}" in said(loaded)
+    with pytest.raises(BrinkcastError, match=f"may be {encoding}"):
+        decode_text(names.encode(encoding))  # it has no way to say that it guessed
 
 
 @settings(max_examples=150)

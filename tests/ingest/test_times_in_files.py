@@ -67,6 +67,7 @@ def test_a_column_settles_what_a_cell_leaves_open(tmp_path, cells, expected):
         ("Uhrzeit;Datum", ["6:30 PM;13.03.2024", "12:00 AM;14.03.2024"], "uhrzeit,datum"),
         ("date;time", ["2024-03-13 00:00:00;18:30", "2024-03-13 00:00:00;24:00"], "1+2"),
         ("Date;Hour Ending", ["20240313;1830", "20240313;2400"], "Date + Hour Ending"),
+        ("Date;Hour", ["20240313.0;1830.0", "20240313.0;2400.0"], "Date + Hour"),
         ("date;time", ["20240313;183000", "20240314;0"], "date+time"),
         ("date;hour", ["2024-03-13;18,5", "2024-03-14;0"], "date+hour"),
         ("Year;Month;Day;Hour;Minute", ["2024;3;13;18;30", "2024;3;14;0;0"], "1+2+3+4+5"),

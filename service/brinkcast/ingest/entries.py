@@ -36,6 +36,7 @@ class Decoder:
     def __init__(self, stream: str, settings: InputSettings) -> None:
         self._layout = Layout(stream, settings)
         self._missing = frozenset(settings.missing)
+        self._may_be_senml = not (settings.series or settings.time or settings.value)
 
     def decode(self, fields: dict[bytes, bytes], arrived_ms: int) -> list[Reading | Unusable]:
         """At least one result, one for each measurement in the entry. Never raises."""
@@ -100,7 +101,7 @@ class Decoder:
         self, document: Any, envelope: dict[str, Any], arrived_ms: int
     ) -> Iterator[Reading | Unusable]:
         items, shared = split_batch(document)
-        if senml.is_pack(items):
+        if self._may_be_senml and senml.is_pack(items):
             yield from senml.read_pack(items, arrived_ms)
             return
         # Every item repeats the envelope, so its size must not multiply theirs.

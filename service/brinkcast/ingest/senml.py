@@ -9,18 +9,22 @@ from brinkcast.errors import Unusable
 from brinkcast.ingest.limits import MAX_NAME_BYTES, check_name, quote
 from brinkcast.ingest.numbers import parse_value
 from brinkcast.ingest.reading import Reading
+from brinkcast.ingest.record import TIME_FIELDS
 from brinkcast.ingest.times import parse_time
 
 _VERSION = 10
 ABSOLUTE_FROM = 2**28  # seconds; smaller times count from now
 _BASE_LABELS = ("bn", "bt", "bv", "bs")
 _VALUE_LABELS = ("v", "vb", "s", "vs", "vd")  # a sum counts only where there is no value
+_NOT_SENML = ("series", "value", *TIME_FIELDS)
 _BASE_OF = {"v": "bv", "s": "bs"}
 
 
 def is_pack(records: list[Any]) -> bool:
-    labels = {label for record in records if isinstance(record, dict) for label in record}
-    return not labels.isdisjoint(("n", "bn")) and not labels.isdisjoint(_VALUE_LABELS)
+    objects = [record for record in records if isinstance(record, dict)]
+    labels = {label.lower() for record in objects for label in record}
+    named = any(isinstance(record.get("n", record.get("bn")), str) for record in objects)
+    return named and not labels.isdisjoint(_VALUE_LABELS) and labels.isdisjoint(_NOT_SENML)
 
 
 def read_pack(pack: list[Any], arrived_ms: int) -> Iterator[Reading | Unusable]:

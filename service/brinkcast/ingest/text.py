@@ -21,7 +21,8 @@ _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 # Western text has its accents and symbols one or two at a time, among ASCII letters.
 _WESTERN_RUN = re.compile("[À-ÿŒœŠšŽžµ°ºª²³€£§±©®·«»–—‘’“”…‰\xa0]{1,2}")
 _SAMPLE_BYTES = 20_000
-_ENOUGH_TO_GUESS = 20  # bytes outside ASCII; one short name fits almost any code page
+_FIX = "save the file as UTF-8"
+_ENOUGH_TO_GUESS = 40  # bytes outside ASCII; one short name fits almost any code page
 _GARBLED = 0.1  # on charset-normalizer's scale of mess
 
 
@@ -30,14 +31,19 @@ class UnknownEncoding(BrinkcastError):
 
 
 def decode_text(data: bytes, encoding: str | None = None) -> str:
-    """The text, without a byte-order mark. Raises `BrinkcastError` if it cannot be told."""
+    """The text, without a byte-order mark. Raises `UnknownEncoding` rather than garble it.
+
+    Other code pages than the Western one must be named, as a guess at them can be wrong.
+    """
     chosen = encoding or detect_encoding(data)
+    if not encoding and chosen != WESTERN and not chosen.startswith("utf"):
+        raise UnknownEncoding(f"the text is not UTF-8 (it may be {chosen}); {_FIX}")
     try:
         text = _as_western(data) if chosen == WESTERN and not encoding else data.decode(chosen)
     except LookupError:
-        raise UnknownEncoding(f"{chosen!r} is not an encoding") from None
+        raise UnknownEncoding(f"{chosen!r} is not an encoding; {_FIX}") from None
     except UnicodeError as error:
-        raise UnknownEncoding(f"the text is not {chosen}: {error}") from None
+        raise UnknownEncoding(f"the text is not {chosen} ({error}); {_FIX}") from None
     return text.removeprefix("\ufeff")
 
 
@@ -84,7 +90,7 @@ def _guess_code_page(data: bytes, first_bad: int) -> str:
     if len(fitting) == 1 and sum(byte > 127 for byte in words) >= _ENOUGH_TO_GUESS:
         return fitting[0].encoding
     line = data.count(b"\n", 0, first_bad) + 1
-    raise UnknownEncoding(f"line {line} is not UTF-8{_possible_readings(words)}")
+    raise UnknownEncoding(f"line {line} is not UTF-8{_possible_readings(words)}; {_FIX}")
 
 
 def _possible_readings(words: bytes) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from bisect import bisect
 from datetime import UTC, datetime, timedelta, tzinfo
+from zoneinfo import ZoneInfo
 
 from brinkcast.errors import Unusable
 from brinkcast.ingest.limits import quote
@@ -26,6 +27,13 @@ ISO_TIME = re.compile(
     r"(?:[T ]\d\d(?::?\d\d(?::?\d\d(?:[.,]\d+)?)?)?(?: ?(?:Z|[+-]\d\d(?::?\d\d)?))?)?",
     re.ASCII,
 )
+
+
+def find_zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f'{quote(name)} is no time zone; write one like "Europe/Berlin"') from None
 
 
 def to_ms(moment: datetime, zone: tzinfo = UTC) -> int:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from typing import Annotated, Self
-from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, StringConstraints, field_validator, model_validator
 
+from brinkcast.ingest.times import find_zone
 from brinkcast.settings.base import Section
 
 _ONE_OR_MORE = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
@@ -41,11 +41,7 @@ class InputSettings(Section):
     @field_validator("timezone")
     @classmethod
     def _zone_exists(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            raise ValueError(f'{name!r} is no time zone; write one like "Europe/Berlin"') from None
-        return name
+        return find_zone(name).key
 
     @model_validator(mode="after")
     def _one_way_to_find_values(self) -> Self:

@@ -63,7 +63,7 @@ def kind_of(cell: str) -> Kind:
     if number_with_mark(number, ".") is None and number_with_mark(number, ",") is None:
         return Kind.CLOCK if is_clock(cell) else Kind.DATE if take_apart(cell) else Kind.TEXT
     could_be_date = not unit and number.startswith(("1", "2"))
-    if could_be_date and (_EPOCH.fullmatch(number) or is_compact_date(number)):
+    if could_be_date and (_EPOCH.fullmatch(number) or is_compact_date(number.removesuffix(".0"))):
         return Kind.DATE
     return Kind.NUMBER
 

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from zoneinfo import ZoneInfo
 
 from brinkcast.errors import BrinkcastError
 from brinkcast.ingest.files.time_column import Stamp
-from brinkcast.ingest.limits import quote
-from brinkcast.ingest.times import EARLIEST_MS, EPOCH, MILLISECOND, to_ms
+from brinkcast.ingest.times import EARLIEST_MS, EPOCH, MILLISECOND, find_zone, to_ms
 
 
 def is_newest_first(series: Sequence[str], stamps: Sequence[Stamp]) -> bool:
@@ -26,11 +24,9 @@ def to_instants(series: Sequence[str], stamps: Sequence[Stamp], timezone: str | 
     if timezone is None:
         return [time_ms for time_ms, _ in stamps]
     try:
-        zone = ZoneInfo(timezone)
-    except (KeyError, ValueError, OSError):
-        raise BrinkcastError(
-            f"--timezone: {quote(timezone)} is no time zone; write one like Europe/Berlin"
-        ) from None
+        zone = find_zone(timezone)
+    except ValueError as error:
+        raise BrinkcastError(f"--timezone: {error}") from None
     latest: dict[str, int] = {}
     instants = []
     for name, (time_ms, local) in zip(series, stamps, strict=True):

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from brinkcast.errors import BrinkcastError
-from brinkcast.ingest.text import UnknownEncoding, decode_text, detect_encoding
+from brinkcast.ingest.text import WESTERN, UnknownEncoding, decode_text, detect_encoding
 
 STANDARD_INPUT = "-"
 _DECOMPRESSORS: dict[bytes, Callable[[bytes], bytes]] = {
@@ -41,11 +41,12 @@ def read_text(path: str, encoding: str | None, notes: list[str]) -> str:
         if data.startswith(magic):
             raise BrinkcastError(f"this is {what}; save the data as CSV")
     try:
+        if not encoding and not (guess := detect_encoding(data)).startswith("utf"):
+            notes.append(f"The file is not UTF-8. Read it as {guess}; --encoding names another.")
+            encoding = None if guess == WESTERN else guess  # unnamed, it may be mixed with UTF-8
         text = decode_text(data, encoding)
     except UnknownEncoding as error:
-        raise BrinkcastError(f"{error}; name the encoding with --encoding") from None
-    if not encoding and not (guess := detect_encoding(data)).startswith("utf"):
-        notes.append(f"The file is not UTF-8. Read it as {guess}; --encoding names another.")
+        raise BrinkcastError(f"{error}, or name its encoding with --encoding") from None
     # NUL pads fixed-width exports, and Ctrl-Z ends old DOS files.
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "").rstrip("\x1a")
     if not text.strip():

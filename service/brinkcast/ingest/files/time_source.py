@@ -11,13 +11,13 @@ from brinkcast.ingest.files.cells import Kind, is_blank, is_time_name
 from brinkcast.ingest.files.dates import take_apart, with_century
 from brinkcast.ingest.files.table import Table
 
-_PARTS = (
+_PARTS: tuple[tuple[str, ...], ...] = (
     ("year", "yyyy", "yy", "yr", "jahr"),
     ("month", "mo", "mon", "mm", "monat"),
     ("day", "dd", "dy", "tag"),
-    ("hour", "hourending", "hourbeginning", "hr", "hh", "hhmm", "he", "stunde", "time"),
+    ("hour", "hourending", "hourbeginning", "hh", "hhmm", "stunde", "time"),
     ("minute", "mi", "mn"),
-    ("second", "ss"),
+    ("second", "sec", "ss"),
 )
 _DATE_PARTS = 3
 _DAY_OF_YEAR = ("doy", "dayofyear", "yday", "julianday")
@@ -61,7 +61,7 @@ def _has_clock(table: Table, index: int) -> bool:
     """Spreadsheets pad a bare date with midnight, so that alone is no clock."""
     cells = table.columns[index]
     sample = [*cells[:10], *cells[:: len(cells) // 10 + 1]]
-    spellings = [spelling for cell in sample if (spelling := take_apart(cell))]
+    spellings = [spelling for cell in sample if (spelling := take_apart(_whole(cell)))]
     return not spellings or any(spelling.clock_ms for spelling in spellings)
 
 
@@ -79,8 +79,13 @@ def _parts(table: Table, parts: Sequence[tuple[str, ...]], taken: Sequence[int] 
 def _clock_columns(table: Table, taken: list[int]) -> list[int]:
     clocks = [i for i, kind in enumerate(table.kinds) if kind is Kind.CLOCK]
     hour, minute, second = _PARTS[_DATE_PARTS:]
-    # After an hour column, "min" and "mm" are minutes; anywhere else they are not.
-    return clocks[:1] or _parts(table, [hour, (*minute, "min", "mm"), (*second, "sec")], taken)
+    # Short names also belong to measurements: a day's heart rate, or a minimum.
+    dates = list(zip(*(table.columns[i] for i in taken), strict=True))
+    if len(taken) > 1 or len(set(dates)) < len(dates):
+        hour += ("hr", "he")
+    if not table.named("max"):
+        minute += ("min", "mm")
+    return clocks[:1] or _parts(table, [hour, minute, second], taken)
 
 
 def join_time_cells(table: Table, columns: list[int]) -> Sequence[str]:
