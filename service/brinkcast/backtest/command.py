@@ -60,7 +60,7 @@ def run_command(file: str, options: ReadOptions, plan: Plan, outputs: Outputs) -
     findings = _run_and_write_messages(source.readings, plan, outputs, notices)
     _say(findings.notes, notices)
     notes = [*source.notes, *findings.notes]
-    results = Results(file, outputs.every, notes, findings.rules, findings.series)
+    results = Results(printable(file), outputs.every, notes, findings.rules, findings.series)
     if outputs.report:
         from brinkcast.backtest.report.page import render
 

@@ -13,6 +13,7 @@ from brinkcast_models.evaluation.accuracy import Block, Scorecard
 from brinkcast_models.forecast import Floats
 
 _BLOCK_OUTCOMES = 1 << 13  # scored at a time; small enough to stay in the processor's cache
+_MOST_ALERT_SAMPLES = 100
 
 
 class Recorder:
@@ -26,7 +27,9 @@ class Recorder:
         self._count = self._position = 0
         self._waiting: list[tuple[int, float, bytes]] = []  # row, naive σ, forecast
         self._last_value, self._squared_changes, self._changes = 0.0, 0.0, 0
-        self._samples: dict[int, bytes] = {}  # by row
+        # By row: forecasts that follow one another end to end, and those of the latest alerts.
+        self.samples: dict[int, Floats] = {}
+        self.alert_samples: dict[int, Floats] = {}
         self._sample_due = 0
         self._follow_pipeline()
 
@@ -34,11 +37,7 @@ class Recorder:
     def timeline(self) -> Timeline:
         return self._rows[: self._count]
 
-    def samples(self) -> dict[int, Floats]:
-        """Forecasts that follow one another end to end, by row: point, lower and upper bounds."""
-        return {row: self._unpack([packed])[0] for row, packed in self._samples.items()}
-
-    def record(self, reading: int, kept: bool) -> None:
+    def record(self, reading: int, kept: bool, fired: bool) -> None:
         """Take note of the forecast that the series has just made."""
         series, track, steps = self._series, self._series.track, self._series.steps or 0
         if track.pipeline is not self._pipeline:
@@ -63,9 +62,8 @@ class Recorder:
             self._withins,
         )
         self._count += 1
-        if warm and steps > 0 and self._position >= self._sample_due:
-            self._samples[self._count - 1] = self._pack()
-            self._sample_due = self._position + self._horizon
+        if warm and steps > 0:
+            self._sample(fired)
         if scored:
             self._await_outcomes()
 
@@ -90,6 +88,15 @@ class Recorder:
         self._last_value = value
         self._position += min(steps, BREAK)
 
+    def _sample(self, fired: bool) -> None:
+        if self._position >= self._sample_due:
+            self.samples[self._count - 1] = self._unpack([self._pack()])[0]
+            self._sample_due = self._position + self._horizon
+        if fired:
+            self.alert_samples[self._count - 1] = self._unpack([self._pack()])[0]
+            if len(self.alert_samples) > _MOST_ALERT_SAMPLES:
+                del self.alert_samples[next(iter(self.alert_samples))]
+
     def _await_outcomes(self) -> None:
         sigma = math.sqrt(self._squared_changes / max(self._changes, 1))
         self._waiting.append((self._count - 1, sigma, self._pack()))
@@ -102,6 +109,7 @@ class Recorder:
         return forecast.point.tobytes() + forecast.lower.tobytes() + forecast.upper.tobytes()
 
     def _unpack(self, packed: Sequence[bytes]) -> Floats:
+        """Each forecast becomes rows: the point, then the lower bounds, then the upper ones."""
         return np.frombuffer(b"".join(packed)).reshape(len(packed), 1 + 2 * len(self._levels), -1)
 
     def _score_oldest(self) -> None:

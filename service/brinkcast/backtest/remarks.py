@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 
 from brinkcast.backtest.results import SeriesResult
+from brinkcast.backtest.rule_scores import RuleScores
 from brinkcast.backtest.words import counted, duration, level, number, p_value, percent
 
 _SIGNIFICANT = 0.05
@@ -15,18 +16,17 @@ _METHODS = {"classical": "classical", "stl": "STL"}
 def describe(series: SeriesResult) -> str:
     pace = f" {duration(series.step_ms)} apart" if series.step_ms else ""
     span = " in the test span" if series.comparison else ""
-    return (
-        f"{counted(series.readings, 'reading')}{pace}; model {series.model}; "
-        f"{counted(series.forecasts, 'forecast')} of {counted(series.horizon, 'step')} scored{span}."
-    )
+    scored = f"{counted(series.forecasts, 'forecast')} of {counted(series.horizon, 'step')}"
+    readings = counted(series.readings, "reading")
+    return f"{readings}{pace}; model {series.model}; {scored} scored{span}."
 
 
 def accuracy(series: SeriesResult) -> str:
     scores = series.scores
     compared = ""
     if math.isfinite(scores.mae_skill):
-        side = "less" if scores.mae_skill >= 0 else "more"
-        compared = f", {percent(abs(scores.mae_skill))} {side} than by repeating the last reading"
+        side = "better" if scores.mae_skill >= 0 else "worse"
+        compared = f", {percent(abs(scores.mae_skill))} {side} than repeating the last reading"
     held = [
         f" The {level(name)} interval held {percent(each.coverage)} of outcomes."
         for name, each in scores.intervals.items()
@@ -41,6 +41,13 @@ def other_scores(series: SeriesResult) -> str:
     figures = {"RMSSE": scores.rmsse, "AIC": series.aic, "BIC": series.bic}
     defined = [f"{name} {number(value)}" for name, value in figures.items() if math.isfinite(value)]
     return ", ".join([f"MAPE {mape}", *defined]) + "."
+
+
+def brier(rule: RuleScores) -> str:
+    if not math.isfinite(rule.brier):
+        return "No probability could be checked against an outcome."
+    own, line = number(rule.brier, 2), number(rule.straight_line_brier, 2)
+    return f"Brier score {own}, against {line} for the straight line; 0 is perfect."
 
 
 def residuals(series: SeriesResult) -> Iterator[str]:
@@ -58,9 +65,10 @@ def residuals(series: SeriesResult) -> Iterator[str]:
         )
 
 
-def strengths(series: SeriesResult) -> Iterator[str]:
-    for method, found in series.decomposition.items():
-        yield (
-            f"Strength of trend {number(found.trend_strength, 2)}, and of the {found.period}-step "
-            f"season {number(found.season_strength, 2)} ({_METHODS[method]})."
-        )
+def strengths(series: SeriesResult) -> str:
+    found = [
+        f"trend {each.trend_strength:.2f}, season {each.season_strength:.2f} ({_METHODS[method]})"
+        for method, each in series.decomposition.items()
+    ]
+    period = series.decomposition["classical"].period
+    return f"Strength with a {period}-step season: {'; '.join(found)}."

@@ -10,7 +10,7 @@ from brinkcast.backtest.evidence import Evidence
 from brinkcast.backtest.plan import Plan
 from brinkcast.backtest.results import SeriesResult
 from brinkcast.backtest.rule_scores import RuleScores, score_rule
-from brinkcast.backtest.study import Study, study
+from brinkcast.backtest.study import Detail, Study, study
 from brinkcast.backtest.trial import Bench
 from brinkcast.backtest.words import counted
 from brinkcast.engine.profile import Profiles
@@ -27,17 +27,18 @@ class Findings:
     drawn: list[Study] = field(default_factory=list)  # those that most need a look
 
 
-def run(readings: Sequence[Reading], plan: Plan, bench: Bench, thorough: bool) -> Findings:
+def run(readings: Sequence[Reading], plan: Plan, bench: Bench, in_full: bool) -> Findings:
     by_series: dict[str, list[tuple[int, Reading]]] = defaultdict(list)
     for order, reading in enumerate(readings):
         by_series[reading.series].append((order, reading))
     candidates = [Profiles(settings) for settings in plan.candidates]
     baselines = [Profiles(settings) for settings in plan.baselines]
     evidence: dict[str, list[Evidence]] = {rule.name: [] for rule in plan.candidates[0].alerts}
+    detail = Detail.FULL if in_full else Detail.USUAL if len(by_series) == 1 else Detail.BRIEF
     findings, first_refusal = Findings(), None
     for name, own in by_series.items():
         profiles = [p.of(name) for p in candidates], [p.of(name) for p in baselines]
-        found = study(bench, own, *profiles, thorough or len(by_series) == 1)
+        found = study(bench, own, *profiles, detail)
         findings.series.append(found.result)
         findings.drawn = sorted([*findings.drawn, found], key=_interest, reverse=True)[:MOST_DRAWN]
         for each in found.evidence:
@@ -58,7 +59,7 @@ def _interest(found: Study) -> tuple[int, int, int]:
 
 def _notes(series: Sequence[SeriesResult], first_refusal: str | None) -> Iterator[str]:
     if refused := sum(sum(s.refused.values()) for s in series):
-        yield f"Refused {counted(refused, 'reading')}, as the service would. First: {first_refusal}."
+        yield f"Refused {counted(refused, 'reading')}, as the service would ({first_refusal})."
     if unlearnt := sum(s.unlearnt for s in series):
         yield (
             f"Not learnt from or scored: {counted(unlearnt, 'reading')} that came late or repeated "

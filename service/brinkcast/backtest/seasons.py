@@ -25,12 +25,12 @@ class Seasons:
 
 
 @np.errstate(all="ignore")
-def decompose(timeline: Timeline, spec: Spec) -> Seasons | None:
+def decompose(timeline: Timeline, spec: Spec, with_stl: bool) -> Seasons | None:
     """None for readings that do not vary, or do not hold two cycles of any season."""
     rows = learnt(timeline)
     breaks = np.flatnonzero(np.diff(rows["position"]) >= BREAK) + 1
     rows = max(np.split(rows, breaks), key=len)
-    if not len(rows) or not 0 < rows["value"].var() < np.inf or np.ptp(rows["value"]) == 0:
+    if not len(rows) or np.ptp(rows["value"]) == 0 or not np.isfinite(rows["value"].var()):
         return None
     first, last = rows["position"][[0, -1]]
     grid = np.arange(max(first, last - _MOST_STEPS), last + 1)
@@ -39,7 +39,7 @@ def decompose(timeline: Timeline, spec: Spec) -> Seasons | None:
     if period < 2 or len(values) < FEWEST_CYCLES * period:
         return None
     by_method = {"classical": decomposition.classical(values, period)}
-    if decomposition.has_stl():
+    if with_stl and decomposition.has_stl():
         by_method["stl"] = decomposition.stl(values, period)
     return Seasons(period, times_ms, by_method)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 import numpy as np
 
@@ -24,6 +25,14 @@ _VALIDATION_FROM, _TEST_FROM = 0.2, 0.6
 _LIMITS = tuple(tenth / 10 for tenth in range(1, 10))
 
 
+class Detail(Enum):
+    """Only what will be shown is worked out."""
+
+    BRIEF = auto()
+    USUAL = auto()  # adds scores by horizon, other limits and the classical decomposition
+    FULL = auto()  # adds STL, whose library takes seconds to load
+
+
 @dataclass(frozen=True)
 class Study:
     result: SeriesResult
@@ -38,9 +47,9 @@ def study(
     readings: Numbered,
     candidates: Sequence[Profile],
     baselines: Sequence[Profile],
-    thorough: bool,
+    detail: Detail,
 ) -> Study:
-    """Scores by horizon, other probability limits and the decomposition need `thorough`."""
+    thorough = detail is not Detail.BRIEF
     if len(candidates) > 1:
         trial, span, comparison = _choose(bench, readings, candidates, baselines)
     else:
@@ -52,7 +61,7 @@ def study(
         gather(rule, index, timeline, span, _LIMITS if thorough else ())
         for index, rule in enumerate(trial.profile.rules)
     ]
-    seasons = decompose(timeline, trial.spec) if thorough else None
+    seasons = decompose(timeline, trial.spec, detail is Detail.FULL) if thorough else None
     scored_ms = timeline["time_ms"][timeline["scored"] & in_span(timeline, span)]
     aic, bic = _criteria(trial, span)
     result = SeriesResult(

@@ -14,7 +14,7 @@ from brinkcast.backtest import remarks, tables
 from brinkcast.backtest.results import Results, SeriesResult
 from brinkcast.backtest.rule_scores import RuleScores
 from brinkcast.backtest.verdict import verdict
-from brinkcast.backtest.words import condition, counted, number
+from brinkcast.backtest.words import condition, counted
 from brinkcast.logs import printable
 
 _MOST_SERIES = 24
@@ -52,8 +52,8 @@ def _print_one(series: SeriesResult, console: Console) -> None:
     _print_table(tables.horizon_table(series), console)
     console.print(remarks.other_scores(series))
     console.print(*remarks.residuals(series))
-    for line in remarks.strengths(series):
-        console.print(line)
+    if series.decomposition:
+        console.print(remarks.strengths(series))
 
 
 def _print_many(series: Sequence[SeriesResult], console: Console) -> None:
@@ -89,14 +89,11 @@ def _print_rule(rule: RuleScores, console: Console) -> None:
         return
     console.print(*answer.reasons)
     _print_table(tables.limits_table(rule), console)
-    briers = number(rule.brier, 2), number(rule.straight_line_brier, 2)
-    console.print("Brier score {}; the straight line's is {}. Lower is better.".format(*briers))
+    console.print(remarks.brier(rule))
 
 
 def _print_table(table: tables.Table, console: Console) -> None:
-    drawn = RichTable(
-        box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, padding=(0, 0, 0, 1)
-    )
+    drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
     label, *figures = table.columns
     drawn.add_column(label, overflow="fold")
     for column in figures:
@@ -107,4 +104,4 @@ def _print_table(table: tables.Table, console: Console) -> None:
         drawn.add_row(
             Text(label + " *" * marked), *map(Text, cells), style="bold" if marked else ""
         )
-    console.print(drawn)
+    console.print("", drawn, "", sep="")

@@ -12,6 +12,7 @@ import orjson
 from brinkcast.backtest.recorder import Recorder
 from brinkcast.backtest.spool import Spool
 from brinkcast.backtest.timeline import Timeline
+from brinkcast.engine.episode import FIRING
 from brinkcast.engine.profile import Profile
 from brinkcast.engine.series import Series
 from brinkcast.errors import Unusable
@@ -33,6 +34,7 @@ class Trial:
     timeline: Timeline
     scorecards: dict[range, Scorecard]
     samples: dict[int, Floats]
+    alert_samples: dict[int, Floats]
     refusals: Counter[str]  # by kind
     first_refusal: str | None
     fallbacks: int  # forecasts for which a baseline stood in
@@ -65,9 +67,9 @@ class Bench:
                 refusals[refusal.kind] += 1
                 first_refusal = first_refusal or str(refusal)
                 continue
-            kept = self._apply(series, order, reading)
+            kept, fired = self._apply(series, order, reading)
             if series.steps is not None:
-                recorder.record(index, kept)
+                recorder.record(index, kept, fired)
                 fallbacks += series.track.failed or series.track.pipeline.forecast.fallback
         recorder.score_waiting()
         return Trial(
@@ -75,7 +77,8 @@ class Bench:
             spec=series.track.pipeline.spec,
             timeline=recorder.timeline,
             scorecards=recorder.scorecards,
-            samples=recorder.samples(),
+            samples=recorder.samples,
+            alert_samples=recorder.alert_samples,
             refusals=refusals,
             first_refusal=first_refusal,
             fallbacks=fallbacks,
@@ -89,9 +92,11 @@ class Bench:
         if self.alerts:
             self.alerts.keep(trial.alerts)
 
-    def _apply(self, series: Series, order: int, reading: Reading) -> bool:
-        """Returns whether the reading has a forecast message that `every` keeps."""
+    def _apply(self, series: Series, order: int, reading: Reading) -> tuple[bool, bool]:
+        """Returns whether `every` keeps a forecast message, and whether an alert fired."""
+        fired = False
         for alert in series.apply(reading):
+            fired |= alert["state"] == FIRING
             if self.alerts:
                 self.alerts.add(order, orjson.dumps(alert))
         step_ms = series.track.step_ms
@@ -99,4 +104,4 @@ class Bench:
         kept = due and series.publishes
         if kept and self.forecasts:
             self.forecasts.add(order, series.message())
-        return kept
+        return kept, fired

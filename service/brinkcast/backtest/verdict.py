@@ -8,16 +8,22 @@ from dataclasses import dataclass
 from brinkcast.backtest.rule_scores import AlertScores, RuleScores
 from brinkcast.backtest.words import counted, duration, number, percent
 
-FEWEST_CASES = 5
+_FEWEST_CASES = 5
 _MOST, _HALF = 0.75, 0.5
 _FEWEST_PROBABILITIES = 30
+_TOLERANCE = 0.1  # between what was said and what came true
+_WORST_FIRST = ("poor", "mixed", "good", "unknown")
 
 
 @dataclass(frozen=True)
 class Verdict:
-    grade: str  # "good", "mixed", "poor" or "unknown"
+    grade: str
     headline: str
     reasons: list[str]
+
+    @property
+    def rank(self) -> int:
+        return _WORST_FIRST.index(self.grade)
 
 
 def verdict(rule: RuleScores) -> Verdict:
@@ -29,14 +35,14 @@ def verdict(rule: RuleScores) -> Verdict:
 def _grade(rule: RuleScores) -> tuple[str, str]:
     alerts = rule.alerts
     chances, warnings = alerts.caught + alerts.missed, alerts.caught + alerts.false_alarms
-    noisy = warnings >= FEWEST_CASES and alerts.caught < _HALF * warnings
+    noisy = warnings >= _FEWEST_CASES and alerts.caught < _HALF * warnings
     if alerts.open_share > _MOST:
         return "poor", "Not as it stands: it is open nearly all the time."
-    if chances < FEWEST_CASES and noisy:
+    if chances < _FEWEST_CASES and noisy:
         return "poor", "Not as it stands: most of its warnings were false."
     if not rule.incidents:
         return "unknown", "Cannot tell: there was no incident to warn of."
-    if chances < FEWEST_CASES:
+    if chances < _FEWEST_CASES:
         return "unknown", "Too few separate incidents to tell."
     if alerts.caught < _HALF * chances:
         return "poor", "Not as an early warning: most incidents came unannounced."
@@ -44,9 +50,11 @@ def _grade(rule: RuleScores) -> tuple[str, str]:
         return "mixed", "Partly: it caught most incidents, but most of its warnings were false."
     if alerts.caught < _MOST * chances:
         return "mixed", "Partly: it missed a good share of the incidents."
+    if alerts.open_share > _HALF:
+        return "mixed", "Partly: it warned ahead, but it is open most of the time."
     if alerts.caught < _MOST * warnings:
-        return "mixed", "Mostly: it warned in time, with some false alarms."
-    return "good", "Yes, on this history: it warned in time and was seldom wrong."
+        return "mixed", "Mostly: it warned ahead, with some false alarms."
+    return "good", "Yes, on this history: it warned ahead and was seldom wrong."
 
 
 def _record(rule: RuleScores) -> Iterator[str]:
@@ -79,9 +87,11 @@ def _calibration(rule: RuleScores) -> Iterator[str]:
     if count >= _FEWEST_PROBABILITIES:
         said = sum(b.said * b.forecasts for b in likely) / count
         happened = sum(b.happened * b.forecasts for b in likely) / count
+        side = "high" if said > happened else "low"
+        off = f", so these probabilities ran {side}" if abs(said - happened) > _TOLERANCE else ""
         yield (
             f"When it called a crossing likely, it said {percent(said)} on average, "
-            f"and {percent(happened)} came true."
+            f"and {percent(happened)} came true{off}."
         )
 
 

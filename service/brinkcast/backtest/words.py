@@ -13,7 +13,9 @@ _UNITS = (("d", 86_400_000), ("h", 3_600_000), ("min", 60_000), ("s", 1000))
 def number(value: float, digits: int = 3) -> str:
     if not math.isfinite(value):
         return DASH
-    return f"{value:,.0f}" if 10**digits - 1 <= abs(value) < 1e7 else f"{value:.{digits}g}"
+    if value == 0 or 10 ** (digits - 1) <= abs(value) < 1e7:
+        return f"{value:,.0f}"
+    return f"{value:#.{digits}g}".removesuffix(".")
 
 
 def percent(share: float) -> str:
@@ -22,7 +24,7 @@ def percent(share: float) -> str:
     return f"{round(100 * share)}%" if share > -10 else "<-999%"
 
 
-def level(name: str) -> str:
+def level(name: str | float) -> str:
     return f"{100 * float(name):g}%"
 
 

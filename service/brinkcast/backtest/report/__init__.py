@@ -1,0 +1,1 @@
+"""One self-contained page: no script, no font and no image from elsewhere."""

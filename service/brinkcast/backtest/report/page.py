@@ -1,0 +1,44 @@
+"""Fill the report's template."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import PurePath
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from brinkcast.backtest import remarks, tables, words
+from brinkcast.backtest.report import diagnostics
+from brinkcast.backtest.report.history import History
+from brinkcast.backtest.results import Results
+from brinkcast.backtest.study import Study
+from brinkcast.backtest.verdict import verdict
+from brinkcast.logs import printable
+
+_MOST_RULES = 100  # with a section of their own
+_MOST_CARDS = 4
+
+
+def render(results: Results, drawn: Sequence[Study]) -> str:
+    templates = Environment(
+        loader=PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["printable"] = printable
+    answers = [(rule, verdict(rule)) for rule in results.rules]
+    answers.sort(key=lambda answer: answer[1].rank)
+    return templates.get_template("page.html").render(
+        results=results,
+        file=PurePath(results.file).name,
+        answers=answers,
+        most_rules=_MOST_RULES,
+        most_cards=_MOST_CARDS,
+        studies=[(study, History(study)) for study in drawn if len(study.trial.timeline)],
+        diagnostics=diagnostics,
+        remarks=remarks,
+        tables=tables,
+        words=words,
+    )

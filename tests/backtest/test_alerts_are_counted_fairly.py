@@ -1,0 +1,136 @@
+from collections import defaultdict
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from brinkcast.backtest.evidence import gather
+from brinkcast.backtest.rule_scores import score_rule
+from brinkcast.backtest.timeline import empty_timeline
+from brinkcast.backtest.verdict import verdict
+from brinkcast.settings.rules import Rule
+from tests.backtest.running import MINUTE_MS, backtest, minutely, waves
+
+CALM = "." * 8
+CAUGHT, MISSED, FALSE = f"99X{CALM}", f"X{CALM}", f"9{CALM}"
+
+
+def score(story, limits=(), **rule):
+    """A character a minute: X is a breach, ? is warm-up, and a digit is tenths of probability."""
+    timeline = empty_timeline(len(story), 1)
+    timeline["reading"] = timeline["position"] = np.arange(len(story))
+    timeline["time_ms"] = timeline["position"] * MINUTE_MS
+    timeline["steps"], timeline["step_ms"], timeline["within"] = 1, MINUTE_MS, 3
+    timeline["value"] = [2.0 * (c == "X") for c in story]
+    timeline["warm"] = timeline["scored"] = [c != "?" for c in story]
+    said = {"?": np.nan, "X": 1.0, ".": 0.0} | {str(d): d / 10 for d in range(10)}
+    timeline["probability"][:, 0] = [said[c] for c in story]
+    rule = Rule.model_validate({"above": 1.0, **rule})
+    return score_rule([gather(rule, 0, timeline, range(len(story)), limits)])
+
+
+@pytest.mark.parametrize(
+    ("story", "expected"),
+    [
+        ("..699X........", {"caught": 1, "median_warning_ms": 3 * MINUTE_MS}),
+        ("..44X.........", {"missed": 1}),
+        ("..9...........", {"false_alarms": 1, "false_alarms_per_day": 1440 / 14}),
+        ("..9X.X..X.....", {"caught": 1}),  # flapping is one incident
+        ("..9X44444444X.", {"caught": 1, "already_open": 1}),
+        ("..9........X..", {"false_alarms": 1, "missed": 1}),
+        ("............99", {"undecided": 1}),
+        ("???X..........", {}),
+    ],
+)
+def test_each_alert_and_incident_is_counted_once(story, expected):
+    alerts = vars(score(story).alerts)
+    nothing = dict.fromkeys(("caught", "missed", "already_open", "false_alarms", "undecided"), 0)
+    assert {name: alerts[name] for name in nothing | expected} == nothing | expected
+
+
+def test_the_limits_trade_warning_time_against_false_alarms():
+    rule = score(f".3{CALM}2468X{CALM}", limits=(0.2, 0.9))
+    found = [(a.probability, a.false_alarms, a.median_warning_ms, a.missed) for a in rule.limits]
+    assert found == [(0.2, 1, 4 * MINUTE_MS, 0), (0.5, 0, 2 * MINUTE_MS, 0), (0.9, 0, None, 1)]
+
+
+@given(st.text("X.1379", max_size=60), st.sampled_from(["0s", "2m"]))
+def test_no_incident_or_minute_is_counted_twice(story, wait):
+    rule = score("??" + story, (0.2, 0.8), **{"for": wait, "keep_firing": wait})
+    for alerts in [*rule.limits, rule.straight_line]:
+        assert alerts.already_open >= 0
+        assert not alerts.open_share > 1
+
+
+@pytest.mark.parametrize(
+    ("story", "grade", "words"),
+    [
+        (CALM + CAUGHT * 6 + CALM * 9, "good", "Yes"),
+        (CALM + CAUGHT * 6 + FALSE * 3 + CALM * 9, "mixed", "some false alarms"),
+        (CALM + CAUGHT * 6 + FALSE * 9 + CALM * 9, "mixed", "warnings were false"),
+        (CALM + CAUGHT * 4 + MISSED * 3, "mixed", "missed"),
+        (CALM + CAUGHT * 6, "mixed", "open most of the time"),
+        (CALM + CAUGHT + MISSED * 5, "poor", "unannounced"),
+        (CALM + FALSE * 5, "poor", "warnings were false"),
+        ("." + "9" * 50 + "X", "poor", "open nearly all the time"),
+        (CALM + CAUGHT * 2, "unknown", "Too few"),
+        (CALM, "unknown", "no incident"),
+        ("????", "unknown", "never warmed up"),
+    ],
+)
+def test_the_verdict_follows_the_record(story, grade, words):
+    answer = verdict(score(story))
+    assert answer.grade == grade
+    assert words in answer.headline
+
+
+def counted_from(alerts, warm_ms):
+    episodes = defaultdict(dict)
+    for alert in alerts:
+        episodes[alert["id"]][alert["state"]] = alert["time_ms"]
+    breached = [e for e in episodes.values() if e.get("breached", 0) > warm_ms]
+    warnings = sorted(e["breached"] - e["firing"] for e in breached if "firing" in e)
+    return {
+        "caught": len(warnings),
+        "missed": len(breached) - len(warnings),
+        "false_alarms": sum(e.keys() == {"firing", "resolved"} for e in episodes.values()),
+        "shortest_warning_ms": min(warnings, default=None),
+    }
+
+
+def test_each_limit_shows_what_the_engine_sends_when_set_to_it(tmp_path):
+    values = waves(1200, noise=2.5)
+    values[500:520] = np.nan
+    rule = '[[alerts]]\nabove = 61\nwithin = 8\nfor = "1m"\nprobability = {}'
+    swept = backtest(tmp_path, minutely(values), rule.format(0.5)).rules[0]["limits"]
+    for row in swept[0], swept[4], swept[6]:
+        real = backtest(tmp_path, minutely(values), rule.format(row["probability"]), text=True)
+        warm_ms = next(m["time_ms"] for m in real.messages if m["status"] == "ok")
+        expected = counted_from(real.alerts, warm_ms)
+        assert {name: row[name] for name in expected} == expected
+    assert swept[0]["caught"] > swept[8]["caught"]
+
+
+def test_the_brier_score_is_that_of_the_published_probabilities(tmp_path):
+    values = waves(500, noise=2)
+    found = backtest(tmp_path, minutely(values), below=42.0, within=10)
+    squares = [
+        (m["crossings"]["below-42"]["probability"] - (values[i + 1 : i + 11] < 42).any()) ** 2
+        for i, m in enumerate(found.messages[:-10])
+        if m["status"] == "ok" and m["value"] >= 42
+    ]
+    assert found.rules[0]["brier"] == pytest.approx(np.mean(squares))
+
+
+def test_the_straight_line_is_exact_on_a_ramp_and_fooled_by_a_sawtooth(tmp_path):
+    readings = minutely(np.arange(300.0), "ramp") + minutely(np.arange(600) % 50 * 5.0, "saw")
+    found = backtest(tmp_path, readings, above=250.5, within=10)
+    ramp, saw = (series["rules"][0] for series in found.series)
+    assert ramp["straight_line"]["median_warning_ms"] == 10 * MINUTE_MS
+    assert ramp["straight_line_brier"] == 0
+    assert saw["incidents"] == 0
+    assert saw["straight_line"]["false_alarms"] >= 9
+    pooled = found.rules[0]
+    assert (pooled["series"], pooled["incidents"]) == (2, 1)
+    assert pooled["straight_line"]["false_alarms"] == saw["straight_line"]["false_alarms"]

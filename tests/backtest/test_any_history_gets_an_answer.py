@@ -1,0 +1,66 @@
+import re
+
+import numpy as np
+import pytest
+
+from tests.backtest.running import MINUTE_MS, START_MS, backtest, minutely, waves
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+YEAR_MS = 365 * 1440 * MINUTE_MS
+HISTORIES = {
+    "one reading": minutely([1.0]),
+    "never warm": minutely(waves(8)),
+    "barely warm": minutely(waves(64)),
+    "constant": minutely([7.1] * 200),
+    "zeros": minutely([0.0] * 200),
+    "always past the threshold": minutely(waves(200) + 100),
+    "a wild value": minutely([*waves(150), 1e38, *waves(50)]),
+    "the largest numbers": minutely(np.resize([1.7e308, -1.7e308, 3.0], 200)),
+    "the smallest numbers": minutely(waves(200) * 1e-310),
+    "a large offset": minutely(waves(200) / 10 + 1e9),
+    "one instant": [("tank", START_MS, v) for v in waves(100)],
+    "a gap of years": [(n, t - 9 * YEAR_MS, v) for n, t, v in minutely(waves(120))]
+    + minutely(waves(120)),
+    "far in the future": [(n, t + 70 * YEAR_MS, v) for n, t, v in minutely(waves(20))],
+    "milliseconds apart": [("tank", START_MS + i, v) for i, v in enumerate(waves(200))],
+}
+
+
+@pytest.mark.parametrize("history", HISTORIES)
+@pytest.mark.parametrize("flags", [{"above": 58.0}, {"models": ["auto", "drift"], "horizon": 1}])
+def test_the_summary_and_the_report_hold_no_nan(tmp_path, history, flags):
+    found = backtest(tmp_path, HISTORIES[history], text=True, report=True, **flags)
+    for text in found.printed, found.report.read_text(encoding="utf-8"):
+        assert "tank" in text
+        assert not re.search(r"\b(nan|inf|None)\b", text)
+    assert max(map(len, found.printed.splitlines())) <= 80
+
+
+def test_a_constant_series_has_no_error_and_no_ratio(tmp_path):
+    scores = backtest(tmp_path, HISTORIES["constant"]).series[0]["scores"]
+    assert (scores["mae"], scores["crps"], scores["intervals"]["0.8"]["coverage"]) == (0, 0, 1)
+    assert scores["mase"] is scores["mae_skill"] is None
+
+
+def test_a_history_that_is_too_short_says_so(tmp_path):
+    found = backtest(tmp_path, HISTORIES["never warm"], above=58.0, text=True)
+    assert "needs more readings to warm up" in found.said
+    assert "Cannot tell" in found.printed
+
+
+def test_refused_readings_and_idle_rules_are_said_aloud(tmp_path):
+    config = '[[series]]\ntransforms = ["log"]\n[[alerts]]\nname = "x"\nmatch = "pump"\nabove = 1'
+    found = backtest(tmp_path, minutely([*waves(100), -1, 0, *waves(20)]), config)
+    assert found.series[0]["refused"] == {"domain": 2}
+    assert len(found.messages) == 120
+    assert "Refused 2 readings" in found.said
+    assert "No series in the file matches rule 'x'" in found.said
+
+
+def test_a_level_that_is_withheld_leaves_the_others_scored(tmp_path):
+    config = "[[series]]\nlevels = [0.8, 0.9999]"
+    scores = backtest(tmp_path, minutely(waves(200)), config, report=True).series[0]["scores"]
+    assert scores["intervals"]["0.9999"]["coverage"] is None
+    assert scores["intervals"]["0.8"]["coverage"] > 0
+    assert scores["crps"] > 0
