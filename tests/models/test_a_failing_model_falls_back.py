@@ -62,6 +62,17 @@ def test_a_failure_in_a_gap_falls_back_too():
     assert pipeline.step(20.0).fallback
 
 
+def test_the_guarded_model_decides_what_carries_over():
+    class Forgetful(Fragile):
+        def carry_over(self, old):
+            pass
+
+    old, new = (Guard(lambda: Forgetful(20.5)) for _ in range(2))
+    assert points_of(old, [20.0, POISON])[-1, 0] == 20.5
+    new.carry_over(old)
+    assert points_of(new, [20.2])[-1, 0] == 20.0
+
+
 def test_an_interrupt_is_not_swallowed():
     with pytest.raises(KeyboardInterrupt):
         guarded(KeyboardInterrupt).step(POISON)

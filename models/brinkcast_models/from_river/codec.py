@@ -73,11 +73,13 @@ _VALUES: dict[type, Value] = {
 }
 # Most specific first. river has subclasses of several.
 _CONTAINERS = (defaultdict, OrderedDict, Counter, dict, deque, list, set, tuple)
-_STANDARD = {cls.__name__: cls for cls in (*_VALUES, *_CONTAINERS, float) if cls is not np.bool_}
-_STANDARD["numpy.bool"] = np.bool_
-_STANDARD_NAMES = {cls: name for name, cls in _STANDARD.items()}
 # The standard types that may be held as code, as by a defaultdict.
-_FACTORIES = (int, float, dict, list, set, Counter, defaultdict)
+_FACTORIES = (bool, int, float, dict, list, set, tuple, Counter, defaultdict)
+_STANDARD_NAMES = {
+    cls: f"numpy.{cls.__name__}" if issubclass(cls, np.generic) else cls.__name__
+    for cls in (*_VALUES, *_CONTAINERS, *_FACTORIES)
+}
+_STANDARD = {name: cls for cls, name in _STANDARD_NAMES.items()}
 _ARRAY, _CODE = "array", "code"
 
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 from abc import abstractmethod
 
 from brinkcast_models.forecast import Floats
-from brinkcast_models.parts import Features, PointModel
+from brinkcast_models.parts import Features, Part, PointModel
 from brinkcast_models.stored import Stored
 
 # A model's own forecasts say little about a gap much longer than this.
@@ -36,6 +37,19 @@ class Learner(Model):
     def step(self, value: float, time_ms: int, features: Features | None, point: Floats) -> None:
         self.learn(value)
         self.predict(point)
+
+
+class Wrapper(Model):
+    """A model around any other, which it stores as `_model`."""
+
+    _model: PointModel
+
+    def carry_over(self, old: Part) -> None:
+        """The inner model decides for itself what still applies under the new settings."""
+        if not isinstance(old, Wrapper):
+            raise ValueError("the state does not fit: it is that of another model")
+        self._model.carry_over(old._model)
+        self.restore(copy.deepcopy(old.state() | {"model": self._model.state()}))
 
 
 def bridge(steps: int, season: int) -> int:

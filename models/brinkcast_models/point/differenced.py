@@ -9,14 +9,14 @@ import numpy as np
 
 from brinkcast_models.forecast import Floats
 from brinkcast_models.parts import Features, PointModel, State
-from brinkcast_models.point.base import Model
+from brinkcast_models.point.base import Model, Wrapper
 from brinkcast_models.point.baselines import SeasonalNaive
 from brinkcast_models.point.season import Season
 from brinkcast_models.spec import Spec
 from brinkcast_models.stored import require_keys
 
 
-class Differenced(Model):
+class Differenced(Wrapper):
     """Lets a model forecast the changes over one season of `spec`, then adds them back up.
 
     With no season, or until it has been seen once, they are the changes over one step.

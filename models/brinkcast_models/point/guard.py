@@ -9,7 +9,7 @@ import numpy as np
 
 from brinkcast_models.forecast import Floats
 from brinkcast_models.parts import Features, PointModel, State
-from brinkcast_models.point.base import Model
+from brinkcast_models.point.base import Model, Wrapper
 
 # Distances are in spans: the highest reading so far minus the lowest.
 ABSURD_SPANS = 5  # how far outside the readings a forecast may lie, on top of any trend
@@ -24,7 +24,7 @@ LOST_FACTOR = 100  # a model has diverged if its error is this many times the na
 LOST_STEPS = 100  # ...this many times in a row
 
 
-class Guard(Model):
+class Guard(Wrapper):
     """Publishes the naive forecast, with `fallback` set, while the model cannot be trusted.
 
     A model that raises, forecasts a non-finite value, stays absurd or diverges is replaced by a
