@@ -30,6 +30,8 @@ LINEAR = "river.linear_model.LinearRegression"
         ({"model": "river.stats.Mean"}, "neither a river regressor nor a forecaster"),
         ({"model": LINEAR, "options": {"l3": 1}}, "'l3'; choose from optimizer, loss"),
         ({"model": LINEAR, "options": {"optimizer": "adam"}}, "cannot be used"),
+        # It keys a dict by the addresses of its leaves.
+        ({"model": f"river.feature_extraction.RandomTreesEmbedding | {LINEAR}"}, "be stored"),
         ({"model": "river.time_series.HoltWinters"}, "missing .* 'alpha'"),
     ],
 )

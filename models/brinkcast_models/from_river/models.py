@@ -24,7 +24,7 @@ LAGS = 8
 # Trees grow for ever. Beyond this size, a snapshot would hold up the other series.
 LARGEST_STATE_BYTES = 2_000_000
 STEPS_BETWEEN_WEIGHINGS = 500
-TRIAL_STEPS = 40
+TRIAL_STEPS = 20
 
 
 class Estimator:
@@ -198,12 +198,23 @@ def _last_step(estimator: Any) -> Any:
 def try_out(spec: Spec) -> None:
     """Raise ValueError unless the model that `spec` names can learn, forecast and be stored."""
     template = named.build(spec.model, spec.options)
+    problem = "cannot be used"
     try:
         adapter, estimator = _adapter_for(template), Estimator(template, plain=True)
-        model = adapter(spec, estimator)
-        with np.errstate(all="ignore"):
-            for step in range(TRIAL_STEPS):
-                model.step(2 + math.sin(step), 0, None, np.zeros(1))
-        codec.decode(codec.encode(estimator.model))
+        model, restored = adapter(spec, estimator), adapt(spec, template)
+        _trial_forecasts(model)
+        problem = "cannot be stored, so it would not survive a restart"
+        codec.encode(estimator.model)
+        restored.restore(model.state())
+        if _trial_forecasts(restored) != _trial_forecasts(model):
+            raise ValueError("a restored copy forecasts differently")
     except Exception as error:
-        raise ValueError(f"model {spec.model} cannot be used: {error}") from error
+        raise ValueError(f"model {spec.model} {problem}: {error}") from error
+
+
+def _trial_forecasts(model: Model) -> bytes:
+    points = np.zeros((TRIAL_STEPS, 1))
+    with np.errstate(all="ignore"):
+        for step, point in enumerate(points):
+            model.step(2 + math.sin(step), 0, None, point)
+    return points.tobytes()
