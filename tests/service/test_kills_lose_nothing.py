@@ -2,12 +2,8 @@ import random
 import signal
 import time
 
-from brinkcast_models import catalog
-from tests.support.runs import HOT, assert_undisturbed, wave
+from tests.support.runs import EVERY_MODEL, HOT, MODELS, assert_undisturbed, wave
 from tests.support.servers import until
-
-MODELS = [*catalog.MODELS, "river.linear_model.LinearRegression"]
-EVERY_MODEL = "".join(f'[[series]]\nmatch = "{m}"\nmodel = "{m}"\n' for m in MODELS) + HOT
 
 
 def owner_of(stream, *services):

@@ -33,7 +33,7 @@ def load(tmp_path):
         ("[[series]]\nhorizon = 1000000", "horizon: .* use 1 to 1000"),
         ('[[series]]\nstep = "1s"\nhorizon = "1d"', "`horizon` is 86400 steps"),
         ("[[series]]\nlevels = [80]", r"levels: .*\[0.8, 0.95\]"),
-        ('[[series]]\ntimezone = "Berlin"', "timezone: unknown zone 'Berlin'"),
+        ('[[series]]\ntimezone = "Berlin"', "timezone: 'Berlin' is no time zone"),
         ('[[series]]\nmodel = "prophet"', "prophet.*holt-winters"),
         ('[[series]]\naggregate = "mean"', "`aggregate` needs a `step`"),
         ('[[alerts]]\nname = "x"', r"alerts\[1\]: a rule needs a threshold"),

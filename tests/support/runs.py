@@ -10,6 +10,7 @@ from brinkcast.engine.profile import Profiles
 from brinkcast.engine.series import Series
 from brinkcast.ingest.reading import Reading
 from brinkcast.settings.root import Settings
+from brinkcast_models import catalog
 
 START_MS = 1_700_000_040_000  # on a whole minute
 MINUTE_MS = 60_000
@@ -19,6 +20,9 @@ name = "hot"
 above = 58
 within = 6
 """
+MODELS = [*catalog.MODELS, "river.linear_model.LinearRegression"]
+# Each series is named after its model.
+EVERY_MODEL = "".join(f'[[series]]\nmatch = "{m}"\nmodel = "{m}"\n' for m in MODELS) + HOT
 
 
 class Said(NamedTuple):

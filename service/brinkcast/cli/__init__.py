@@ -7,9 +7,8 @@ import sys
 
 from cyclopts import App
 
+from brinkcast.cli import backtest, demo, feed, serve, watch
 from brinkcast.errors import BrinkcastError
-
-_COMMANDS = ("demo", "serve", "feed", "watch", "backtest")
 
 
 def main() -> None:
@@ -21,8 +20,9 @@ def main() -> None:
         help="Streaming forecasts and threshold alerts for readings in Redis.",
         help_format="plaintext",
     )
-    for name in _COMMANDS:
-        app.command(f"brinkcast.cli.{name}:{name}", name=name)
+    commands = demo.demo, serve.serve, feed.feed, watch.watch, backtest.backtest
+    for position, command in enumerate(commands):
+        app.command(command, sort_key=position)
     try:
         app()
     except BrinkcastError as error:

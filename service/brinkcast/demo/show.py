@@ -29,7 +29,7 @@ async def run_show(dashboard: str, seconds: float | None, url: str) -> None:
     history_ends = {reading.series: reading.time_ms for reading in history}
 
     async def narrate() -> None:
-        async for alert in client.alerts(from_start=True):
+        async for alert in await client.alerts(from_start=True):
             if alert.time_ms > history_ends.get(alert.series, 0):
                 console.print(alert_line(alert))
 

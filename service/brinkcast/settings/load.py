@@ -11,7 +11,7 @@ import orjson
 from pydantic import ValidationError
 
 from brinkcast.errors import BrinkcastError
-from brinkcast.ingest.text import decode_text
+from brinkcast.ingest.text import UnknownEncoding, decode_text
 from brinkcast.settings.base import explain
 from brinkcast.settings.root import Settings
 
@@ -37,6 +37,8 @@ def _read_file(path: Path) -> dict[str, Any]:
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except OSError as error:
         raise BrinkcastError(f"cannot read the configuration {path}: {error.strerror}") from None
+    except UnknownEncoding as error:
+        raise BrinkcastError(f"{path}: {error}") from None
     except tomllib.TOMLDecodeError as error:
         raise BrinkcastError(
             f'{path} is not valid TOML: {error}. Text needs straight quotes, as in step = "10s"'

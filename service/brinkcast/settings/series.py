@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from typing import Any, Literal, Self
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, StrictFloat, StrictInt, field_validator, model_validator
 
+from brinkcast.ingest.times import find_zone
 from brinkcast.settings.base import Reach, Section, Span, SpanOrOff, parse_duration
 from brinkcast_models import catalog
 from brinkcast_models.spec import MAX_HORIZON, Spec
@@ -85,11 +85,7 @@ class SeriesSettings(Section):
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError(f'unknown zone {name!r}; use one such as "Europe/Berlin"') from None
-        return name
+        return find_zone(name).key
 
     @field_validator("seasons")
     @classmethod

@@ -63,7 +63,7 @@ class Consumer:
         self._batch = Batch()
         self._commands: deque[Command] = deque()
         self._committing: asyncio.Task[None] | None = None
-        self._sweep_at = 0.0
+        self._commit_at = self._sweep_at = 0.0
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as self._tasks:
@@ -93,6 +93,7 @@ class Consumer:
         if delivery.missed > 0:
             self._report("lost", f"{delivery.missed} entries were trimmed before they were read")
         self._commands += delivery.commands
+        self._commit_at = time.perf_counter() + _BATCH_S
         for chunk in self._decode(delivery.entries):
             await self._apply(chunk)
             if self.stopping:
@@ -102,14 +103,15 @@ class Consumer:
             await self._obey(self._commands.popleft())
 
     def _decode(self, entries: list[Entry]) -> Iterator[list[Decoded]]:
-        """In chunks, as one entry can hold thousands of readings."""
+        """In chunks, as one entry can hold thousands of readings and take long to decode."""
         chunk, count = [], 0
         for entry in entries:
             id_ms = int(entry[0].partition(b"-")[0])
             arrived_ms = id_ms if id_ms >= _EARLIEST_CLOCK_MS else time.time_ns() // 10**6
             readings = self._decoder.decode(entry[1], id_ms)
             chunk.append((entry, arrived_ms, readings))
-            if (count := count + len(readings)) >= _CHUNK_READINGS:
+            count += len(readings)
+            if count >= _CHUNK_READINGS or time.perf_counter() > self._commit_at:
                 yield chunk
                 chunk, count = [], 0
         if chunk:
@@ -120,7 +122,7 @@ class Consumer:
         lasts = self._settings.latest_only and {r.series: r for r in _readings(chunk)}
         lookahead = _readings(chunk)
         fetched: dict[str, Stored] = {}
-        turn_at, commit_at = clock() + _TURN_S, clock() + _BATCH_S
+        turn_at = clock() + _TURN_S
         for entry, arrived_ms, readings in chunk:
             while self._commands and self._commands[0].after < id_order(entry[0]):
                 await self._obey(self._commands.popleft())
@@ -146,9 +148,9 @@ class Consumer:
                 batch.reject(entry, faults)
             batch.cursor, batch.oldest_ms = entry[0], batch.oldest_ms or arrived_ms
             batch.entries += 1
-            if clock() > commit_at or self.stopping:
+            if clock() > self._commit_at or self.stopping:
                 await self._commit()
-                commit_at = clock() + _BATCH_S
+                self._commit_at = clock() + _BATCH_S
                 if self.stopping:
                     return
 
