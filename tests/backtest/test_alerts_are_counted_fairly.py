@@ -66,11 +66,11 @@ def test_no_incident_or_minute_is_counted_twice(story, wait):
 @pytest.mark.parametrize(
     ("story", "grade", "words"),
     [
-        (CALM + CAUGHT * 6 + CALM * 9, "good", "Yes"),
-        (CALM + CAUGHT * 6 + FALSE * 3 + CALM * 9, "mixed", "some false alarms"),
-        (CALM + CAUGHT * 6 + FALSE * 9 + CALM * 9, "mixed", "warnings were false"),
+        (CALM + CAUGHT * 6, "good", "Yes"),
+        (CALM * 3 + CAUGHT * 6 + FALSE * 3, "mixed", "some false alarms"),
+        (CALM + CAUGHT * 6 + FALSE * 9, "mixed", "warnings were false"),
         (CALM + CAUGHT * 4 + MISSED * 3, "mixed", "missed"),
-        (CALM + CAUGHT * 6, "mixed", "open most of the time"),
+        (CALM + f"{'9' * 6}{CAUGHT}" * 6, "mixed", "open most of the time"),
         (CALM + CAUGHT + MISSED * 5, "poor", "unannounced"),
         (CALM + FALSE * 5, "poor", "warnings were false"),
         ("." + "9" * 50 + "X", "poor", "open nearly all the time"),

@@ -44,8 +44,8 @@ class Scale(NamedTuple):
 
     @classmethod
     def of(cls, changes: Floats) -> Scale:
-        count = len(changes)
-        return cls(ratio(np.abs(changes).sum(), count), math.sqrt(ratio(changes @ changes, count)))
+        count, squares = len(changes), float(changes @ changes)
+        return cls(ratio(np.abs(changes).sum(), count), math.sqrt(ratio(squares, count)))
 
 
 @dataclass(frozen=True)

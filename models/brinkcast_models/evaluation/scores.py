@@ -60,10 +60,12 @@ def crps_from_intervals(
     tails = (1 - np.array(levels)) / 2
     shares = np.concatenate([tails[::-1], [0.5], 1 - tails])
     median = np.clip(point, lower[0], upper[0])
-    # Relative to the median, so that a large offset costs no digits.
-    known = np.concatenate([lower[::-1], median[None], upper]) - median
-    quantiles = np.tensordot(known, _line_weights(ndtri(shares), ndtri(_SLICES)), axes=(0, 0))
-    return 2 * quantile_score((outcome - median)[..., None], quantiles, _SLICES).mean(axis=-1)
+    known_misses = outcome - np.concatenate([lower[::-1], median[None], upper])
+    misses = np.tensordot(_line_weights(ndtri(shares), ndtri(_SLICES)), known_misses, axes=(0, 0))
+    # The sum of `quantile_score` over the slices, in fewer passes over this large array.
+    total = np.tensordot(_SLICES, misses, axes=1)
+    total -= np.minimum(misses, 0, out=misses).sum(axis=0)
+    return 2 * total / len(_SLICES)
 
 
 def _line_weights(knots: Floats, targets: Floats) -> Floats:

@@ -87,6 +87,7 @@ def _run_and_write_messages(
             now_ms=time.time_ns() // 1_000_000,
             max_future_ms=plan.candidates[0].max_future,
             every=outputs.every,
+            sampling=outputs.report is not None,
             forecasts=forecasts,
             alerts=alerts,
             advance=partial(progress.advance, task),

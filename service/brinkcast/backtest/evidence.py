@@ -27,7 +27,7 @@ class Outcomes:
     false_alarms: list[Alert]
     undecided: int  # still firing when the file ends
     warnings_ms: list[int]
-    open_ms: int
+    open_ms: int  # between incidents
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ class Evidence:
     incidents: list[Alert]
     warm_up_incidents: int
     watched_ms: int
+    calm_ms: int  # of that, between incidents
     by_limit: dict[float, Outcomes]
     line: Outcomes
     reliability: Reliability
@@ -46,36 +47,42 @@ def gather(
     rule: Rule, index: int, timeline: Timeline, span: range, limits: Iterable[float]
 ) -> Evidence:
     """`index` is the rule's place in the timeline; `limits` are tried beside its own."""
-    replay, referee = Replay(rule, timeline), _Referee(timeline, span)
+    replay = Replay(rule, timeline)
+    all_incidents = replay.incidents()
+    watch = _Watch(timeline, span, all_incidents)
     said, line = timeline["probability"][:, index], _line_says(rule, index, timeline)
-    incidents = [i for i in replay.incidents() if referee.spanned[i.opened]]
-    watched = [i for i in incidents if referee.could_warn[i.opened]]
-    asked, happened = _crossings(rule, index, timeline, referee.spanned)
+    incidents = [i for i in all_incidents if watch.spanned[i.opened]]
+    watched = [i for i in incidents if watch.could_warn[i.opened]]
+    asked, happened = _crossings(rule, index, timeline, watch.spanned)
     return Evidence(
         rule=rule,
         incidents=watched,
         warm_up_incidents=len(incidents) - len(watched),
-        watched_ms=int(referee.durations_ms.sum()),
+        watched_ms=watch.watched_ms,
+        calm_ms=int(watch.calm_ms.sum()),
         by_limit={
-            limit: referee.sort(replay.alerts(said, limit))
+            limit: watch.sort(replay.alerts(said, limit))
             for limit in sorted({rule.probability, *limits})
         },
-        line=referee.sort(replay.alerts(line, rule.probability)),
+        line=watch.sort(replay.alerts(line, rule.probability)),
         reliability=Reliability.of(said[asked], happened),
         line_reliability=Reliability.of(line[asked], happened),
     )
 
 
-class _Referee:
+class _Watch:
     """Counts only what happened within the span while the model was warm."""
 
-    def __init__(self, timeline: Timeline, span: range) -> None:
+    def __init__(self, timeline: Timeline, span: range, incidents: list[Alert]) -> None:
         self._times = timeline["time_ms"]
         self.spanned = in_span(timeline, span)
         self._watched = self.spanned & timeline["warm"]
         self.could_warn = self.spanned & np.append(False, timeline["warm"])[:-1]
         # A gap is not watched, and would make false alarms look rarer.
-        self.durations_ms = timeline["step_ms"] * (self._watched & (timeline["steps"] > 0))
+        self.calm_ms = timeline["step_ms"] * (self._watched & (timeline["steps"] > 0))
+        self.watched_ms = int(self.calm_ms.sum())
+        for incident in incidents:
+            self.calm_ms[incident.opened : incident.resolved] = 0
 
     def sort(self, alerts: list[Alert]) -> Outcomes:
         real = [a for a in alerts if a.breached is not None and self.could_warn[a.breached]]
@@ -91,7 +98,7 @@ class _Referee:
             warnings_ms=[
                 max(0, int(self._times[a.breached] - self._times[a.opened])) for a in caught
             ],
-            open_ms=sum(int(self.durations_ms[a.opened : a.resolved].sum()) for a in alerts),
+            open_ms=sum(int(self.calm_ms[a.opened : a.resolved].sum()) for a in alerts),
         )
 
 

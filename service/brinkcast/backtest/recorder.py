@@ -19,8 +19,11 @@ _MOST_ALERT_SAMPLES = 100
 class Recorder:
     """Holds only the forecasts that still await outcomes, and a few samples for drawing."""
 
-    def __init__(self, series: Series, readings: int, spans: Sequence[range]) -> None:
+    def __init__(
+        self, series: Series, readings: int, spans: Sequence[range], sampling: bool
+    ) -> None:
         self._series = series
+        self._sampling = sampling
         self._levels = series.profile.settings.levels
         self.scorecards = {span: Scorecard(self._levels) for span in spans}
         self._rows = empty_timeline(readings, len(series.profile.rules))
@@ -62,7 +65,7 @@ class Recorder:
             self._withins,
         )
         self._count += 1
-        if warm and steps > 0:
+        if self._sampling and warm and steps > 0:
             self._sample(fired)
         if scored:
             self._await_outcomes()

@@ -9,6 +9,7 @@ from brinkcast.backtest.results import SeriesResult
 from brinkcast.backtest.rule_scores import RuleScores
 from brinkcast.backtest.words import counted, duration, level, number, p_value, percent
 
+RATIOS = "Losses are relative to the naive model's, as a geometric mean over the series."
 _SIGNIFICANT = 0.05
 _METHODS = {"classical": "classical", "stl": "STL"}
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from statistics import median_low
 
 from brinkcast.backtest.evidence import Evidence, Outcomes
@@ -23,7 +24,7 @@ class AlertScores:
     undecided: int
     median_warning_ms: int | None
     shortest_warning_ms: int | None
-    open_share: float  # of the time watched
+    open_share: float  # of the time between incidents
 
 
 @dataclass(frozen=True)
@@ -49,9 +50,9 @@ def score_rule(evidence: Sequence[Evidence]) -> RuleScores:
     rule = evidence[0].rule
     incidents = sum(len(e.incidents) for e in evidence)
     watched_ms = sum(e.watched_ms for e in evidence)
+    pool = partial(_pool, incidents, watched_ms, sum(e.calm_ms for e in evidence))
     limits = {
-        limit: _pool(limit, [e.by_limit[limit] for e in evidence], incidents, watched_ms)
-        for limit in evidence[0].by_limit
+        limit: pool(limit, [e.by_limit[limit] for e in evidence]) for limit in evidence[0].by_limit
     }
     reliability = sum((e.reliability for e in evidence), Reliability())
     return RuleScores(
@@ -68,13 +69,13 @@ def score_rule(evidence: Sequence[Evidence]) -> RuleScores:
         brier=reliability.brier,
         brier_skill=reliability.brier_skill,
         reliability=reliability.bins(),
-        straight_line=_pool(None, [e.line for e in evidence], incidents, watched_ms),
+        straight_line=pool(None, [e.line for e in evidence]),
         straight_line_brier=sum((e.line_reliability for e in evidence), Reliability()).brier,
     )
 
 
 def _pool(
-    limit: float | None, outcomes: Sequence[Outcomes], incidents: int, watched_ms: int
+    incidents: int, watched_ms: int, calm_ms: int, limit: float | None, outcomes: Sequence[Outcomes]
 ) -> AlertScores:
     warnings = [ms for o in outcomes for ms in o.warnings_ms]
     missed = sum(len(o.missed) for o in outcomes)
@@ -89,5 +90,5 @@ def _pool(
         undecided=sum(o.undecided for o in outcomes),
         median_warning_ms=median_low(warnings) if warnings else None,
         shortest_warning_ms=min(warnings, default=None),
-        open_share=ratio(sum(o.open_ms for o in outcomes), watched_ms),
+        open_share=ratio(sum(o.open_ms for o in outcomes), calm_ms),
     )

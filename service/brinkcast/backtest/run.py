@@ -10,13 +10,13 @@ from brinkcast.backtest.evidence import Evidence
 from brinkcast.backtest.plan import Plan
 from brinkcast.backtest.results import SeriesResult
 from brinkcast.backtest.rule_scores import RuleScores, score_rule
-from brinkcast.backtest.study import Detail, Study, study
+from brinkcast.backtest.study import TEST_FROM, Detail, Study, study
 from brinkcast.backtest.trial import Bench
 from brinkcast.backtest.words import counted
 from brinkcast.engine.profile import Profiles
 from brinkcast.ingest.reading import Reading
 
-MOST_DRAWN = 6  # series that a report has charts for
+_MOST_DRAWN = 6  # series that a report has charts for
 
 
 @dataclass
@@ -40,7 +40,7 @@ def run(readings: Sequence[Reading], plan: Plan, bench: Bench, in_full: bool) ->
         profiles = [p.of(name) for p in candidates], [p.of(name) for p in baselines]
         found = study(bench, own, *profiles, detail)
         findings.series.append(found.result)
-        findings.drawn = sorted([*findings.drawn, found], key=_interest, reverse=True)[:MOST_DRAWN]
+        findings.drawn = sorted([*findings.drawn, found], key=_interest, reverse=True)[:_MOST_DRAWN]
         for each in found.evidence:
             evidence[each.rule.name].append(each)
         first_refusal = first_refusal or found.trial.first_refusal
@@ -54,10 +54,13 @@ def run(readings: Sequence[Reading], plan: Plan, bench: Bench, in_full: bool) ->
 def _interest(found: Study) -> tuple[int, int, int]:
     rules = found.result.rules
     mistakes = sum(rule.alerts.missed + rule.alerts.false_alarms for rule in rules)
-    return mistakes, sum(rule.incidents for rule in rules), found.result.forecasts
+    incidents = sum(rule.incidents + rule.warm_up_incidents for rule in rules)
+    return mistakes, incidents, found.result.forecasts
 
 
 def _notes(series: Sequence[SeriesResult], first_refusal: str | None) -> Iterator[str]:
+    if series[0].comparison:
+        yield f"Scores and alerts cover the test span: the last {1 - TEST_FROM:.0%} of each series."
     if refused := sum(sum(s.refused.values()) for s in series):
         yield f"Refused {counted(refused, 'reading')}, as the service would ({first_refusal})."
     if unlearnt := sum(s.unlearnt for s in series):

@@ -21,7 +21,7 @@ from brinkcast_models.evaluation.accuracy import Scale
 from brinkcast_models.evaluation.residuals import check_residuals, information_criteria
 
 # Shares of a series' readings. The models only learn from those before the validation span.
-_VALIDATION_FROM, _TEST_FROM = 0.2, 0.6
+_VALIDATION_FROM, TEST_FROM = 0.2, 0.6
 _LIMITS = tuple(tenth / 10 for tenth in range(1, 10))
 
 
@@ -91,20 +91,20 @@ def study(
 def _choose(
     bench: Bench, readings: Numbered, candidates: Sequence[Profile], baselines: Sequence[Profile]
 ) -> tuple[Trial, range, list[Contender]]:
-    start, split = (int(share * len(readings)) for share in (_VALIDATION_FROM, _TEST_FROM))
+    start, split = (int(share * len(readings)) for share in (_VALIDATION_FROM, TEST_FROM))
     validation, test = range(start, split), range(split, len(readings))
 
     def contender(trial: Trial, role: str) -> Contender:
-        scores = (trial.scorecards[s].overall(_scale(trial, test)) for s in (validation, test))
+        early, late = (trial.scorecards[s].overall(_scale(trial, test)) for s in (validation, test))
         model = trial.profile.settings.model
-        return Contender(model, role, next(scores), next(scores), *_criteria(trial, validation))
+        return Contender(model, role, early, late, *_criteria(trial, validation))
 
     trials = [bench.run(readings, profile, [validation, test]) for profile in candidates]
     contenders = [contender(trial, "candidate") for trial in trials]
     # The first model given wins a tie, and also when the span is too short to score any.
     best = int(np.argmin(np.nan_to_num([c.validation.crps for c in contenders], nan=math.inf)))
     contenders[best] = replace(contenders[best], role="chosen")
-    silent = replace(bench, forecasts=None, alerts=None)
+    silent = replace(bench, forecasts=None, alerts=None, sampling=False)
     for profile in baselines:
         trial = silent.run(readings, profile, [validation, test])
         contenders.append(contender(trial, "baseline"))

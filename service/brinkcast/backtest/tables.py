@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import geometric_mean
 
-from brinkcast.backtest.results import SeriesResult
+from brinkcast.backtest.results import Contender, SeriesResult
 from brinkcast.backtest.rule_scores import AlertScores, RuleScores
 from brinkcast.backtest.words import DASH, duration, level, number, percent
 from brinkcast_models.evaluation.accuracy import Scores
+from brinkcast_models.evaluation.scores import ratio
 
 _ALERT_COLUMNS = ["Caught", "Missed", "Already open", "Warning", "False alarms", "False a day"]
 
@@ -29,7 +31,7 @@ def limits_table(rule: RuleScores) -> Table:
     rows = [row(f"{alerts.probability:g}", alerts) for alerts in rule.limits]
     rows.append(row("straight line", rule.straight_line))
     limits = [alerts.probability for alerts in rule.limits]
-    columns = ["Probability", *_ALERT_COLUMNS, "Time open"]
+    columns = ["Probability", *_ALERT_COLUMNS, "Open when calm"]
     return Table(columns, rows, limits.index(rule.alerts.probability))
 
 
@@ -73,7 +75,7 @@ def horizon_table(series: SeriesResult) -> Table:
         for label, scores in _some_horizons(series)
     ]
     columns = ["Steps ahead", "MAE", "RMSE", "MASE", "CRPS", "MAE skill", "CRPS skill"]
-    return Table([*columns, *_coverage_columns(levels)], rows, len(rows) - 1)
+    return Table([*columns, *_coverage_columns(levels)], rows)
 
 
 def intervals_table(scores: Scores) -> Table:
@@ -94,15 +96,43 @@ def comparison_table(series: SeriesResult) -> Table:
     levels = _shown_levels([series.scores])[:1]
     rows = [
         [
-            c.model + (" (baseline)" if c.role == "baseline" else ""),
+            _model_label(c),
             *map(number, (c.validation.crps, c.aic, c.test.crps, c.test.mae, c.test.mase)),
             *_coverages(c.test, levels),
         ]
         for c in series.comparison
     ]
-    columns = ["Model", "Validation CRPS", "AIC", "Test CRPS", "Test MAE", "Test MASE"]
+    columns = ["Model", "Validation CRPS", "Validation AIC", "Test CRPS", "Test MAE", "Test MASE"]
     roles = [c.role for c in series.comparison]
     return Table([*columns, *_coverage_columns(levels)], rows, roles.index("chosen"))
+
+
+def models_table(series: Sequence[SeriesResult]) -> Table:
+    """The comparison over many series. It always includes the naive model."""
+    contests = [{c.model: c for c in s.comparison} for s in series]
+    rows = []
+    for model, first in contests[0].items():
+        pairs = [(contest[model], contest["naive"]) for contest in contests]
+        chosen = sum(own.role == "chosen" for own, _ in pairs)
+        rows.append(
+            [
+                _model_label(first),
+                DASH if first.role == "baseline" else f"{chosen:,}",
+                _typical([ratio(own.validation.crps, n.validation.crps) for own, n in pairs]),
+                _typical([ratio(own.test.crps, n.test.crps) for own, n in pairs]),
+                _typical([ratio(own.test.mae, n.test.mae) for own, n in pairs]),
+            ]
+        )
+    return Table(["Model", "Times chosen", "Validation CRPS", "Test CRPS", "Test MAE"], rows)
+
+
+def _model_label(contender: Contender) -> str:
+    return contender.model + (" (baseline)" if contender.role == "baseline" else "")
+
+
+def _typical(ratios: Sequence[float]) -> str:
+    usable = [r for r in ratios if r > 0]
+    return number(geometric_mean(usable)) if usable else DASH
 
 
 def _alert_cells(alerts: AlertScores) -> list[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from textwrap import wrap
 
 from rich import box
 from rich.console import Console
@@ -20,6 +21,7 @@ from brinkcast.logs import printable
 _MOST_SERIES = 24
 _MOST_RULES = 10
 _MOST_RULES_IN_FULL = 2
+_HEADING_WIDTH = 7
 _COLOURS = {"good": "green", "mixed": "yellow", "poor": "red", "unknown": "default"}
 
 
@@ -49,9 +51,11 @@ def _print_one(series: SeriesResult, console: Console) -> None:
         return
     if series.comparison:
         _print_table(tables.comparison_table(series), console)
+        console.print("* Chosen by validation CRPS. Its scores on the test span follow.")
     _print_table(tables.horizon_table(series), console)
     console.print(remarks.other_scores(series))
-    console.print(*remarks.residuals(series))
+    for remark in remarks.residuals(series):
+        console.print(remark)
     if series.decomposition:
         console.print(remarks.strengths(series))
 
@@ -66,6 +70,9 @@ def _print_many(series: Sequence[SeriesResult], console: Console) -> None:
         console.print(f"The {_MOST_SERIES} with the least skill; --json and --report have all.")
     _print_table(tables.series_table(shown), console)
     console.print("Skill: how much of the error of repeating the last reading was avoided.")
+    if series[0].comparison:
+        _print_table(tables.models_table(series), console)
+        console.print(remarks.RATIOS)
 
 
 def _skill(series: SeriesResult) -> float:
@@ -87,7 +94,8 @@ def _print_rule(rule: RuleScores, console: Console) -> None:
     console.print(answer.headline, style=_COLOURS[answer.grade])
     if not rule.watched_ms:
         return
-    console.print(*answer.reasons)
+    for reason in answer.reasons:
+        console.print(f"- {reason}")
     _print_table(tables.limits_table(rule), console)
     console.print(remarks.brier(rule))
 
@@ -97,7 +105,11 @@ def _print_table(table: tables.Table, console: Console) -> None:
     label, *figures = table.columns
     drawn.add_column(label, overflow="fold")
     for column in figures:
-        drawn.add_column("\n".join(column.split(" ", 1)), justify="right", no_wrap=True)
+        drawn.add_column(
+            "\n".join(wrap(column, _HEADING_WIDTH, break_long_words=False)),
+            justify="right",
+            no_wrap=True,
+        )
     for index, row in enumerate(table.rows):
         marked = index == table.marked
         label, *cells = map(printable, row)

@@ -49,13 +49,14 @@ class Bench:
     now_ms: int
     max_future_ms: int
     every: int = 1
+    sampling: bool = False  # keep some forecasts, for drawing
     forecasts: Spool | None = None
     alerts: Spool | None = None
     advance: Callable[[int], None] = lambda readings: None
 
     def run(self, readings: Numbered, profile: Profile, spans: Sequence[range]) -> Trial:
         series = Series(readings[0][1].series, profile)
-        recorder = Recorder(series, len(readings), spans)
+        recorder = Recorder(series, len(readings), spans, self.sampling)
         refusals: Counter[str] = Counter()
         first_refusal, fallbacks = None, 0
         for index, (order, reading) in enumerate(readings):

@@ -9,7 +9,7 @@ from brinkcast.backtest.rule_scores import AlertScores, RuleScores
 from brinkcast.backtest.words import counted, duration, number, percent
 
 _FEWEST_CASES = 5
-_MOST, _HALF = 0.75, 0.5
+_MOST, _HALF, _NOTABLE = 0.75, 0.5, 0.1
 _FEWEST_PROBABILITIES = 30
 _TOLERANCE = 0.1  # between what was said and what came true
 _WORST_FIRST = ("poor", "mixed", "good", "unknown")
@@ -63,17 +63,16 @@ def _record(rule: RuleScores) -> Iterator[str]:
         incidents = counted(rule.incidents, "incident")
         yield f"Of {incidents}, it {_catches(alerts)}."
     if alerts.already_open:
-        yield f"The other {alerts.already_open:,} began while the alert was still open from before."
+        yield f"In {counted(alerts.already_open, 'case')} it was still open from an earlier one."
     if rule.warm_up_incidents:
         yield f"Not counted: {counted(rule.warm_up_incidents, 'incident')} during warm-up."
     rate = ""
     if alerts.false_alarms:
         each = " for each series" if rule.series > 1 else ""
         rate = f" ({number(alerts.false_alarms_per_day, 2)} a day{each})"
-    yield (
-        f"It raised {counted(alerts.false_alarms, 'false alarm')}{rate}, "
-        f"and was open {percent(alerts.open_share)} of the time."
-    )
+    yield f"It raised {counted(alerts.false_alarms, 'false alarm')}{rate}."
+    if alerts.open_share >= _NOTABLE:
+        yield f"It was open for {percent(alerts.open_share)} of the time outside incidents."
 
 
 def _catches(alerts: AlertScores) -> str:

@@ -29,7 +29,7 @@ def level(name: str | float) -> str:
 
 
 def p_value(p: float) -> str:
-    return "p < 0.001" if p < 0.001 else f"p = {number(p, 2)}"
+    return "p<0.001" if p < 0.001 else f"p={number(p, 2)}"
 
 
 def duration(ms: int | None) -> str:
@@ -42,7 +42,9 @@ def duration(ms: int | None) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 or noun.endswith("s") else "s")
+    return f"{f'{count:,}' if count else 'no'} {noun}" + (
+        "" if count == 1 or noun.endswith("s") else "s"
+    )
 
 
 def condition(rule: RuleScores) -> str:

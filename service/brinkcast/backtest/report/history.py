@@ -151,7 +151,7 @@ class History:
     def _draw_lanes(self, chart: Chart, evidence: Evidence) -> None:
         outcomes = evidence.by_limit[evidence.rule.probability]
         # Rarer kinds come last, so that they stay visible where marks overlap.
-        kinds = [
+        kinds: list[tuple[str, str, list[tuple[int, int | None]]]] = [
             ("incident", "Incident", [(a.opened, a.resolved) for a in evidence.incidents]),
             ("warned", "Warning, then incident", [(a.opened, a.breached) for a in outcomes.caught]),
             ("false", "False alarm", [(a.opened, a.resolved) for a in outcomes.false_alarms]),
