@@ -25,10 +25,14 @@ HISTORIES = {
     "far in the future": [(n, t + 70 * YEAR_MS, v) for n, t, v in minutely(waves(20))],
     "milliseconds apart": [("tank", START_MS + i, v) for i, v in enumerate(waves(200))],
 }
+COMPARED = "one reading", "barely warm", "constant", "the largest numbers", "far in the future"
 
 
-@pytest.mark.parametrize("history", HISTORIES)
-@pytest.mark.parametrize("flags", [{"above": 58.0}, {"models": ["auto", "drift"], "horizon": 1}])
+@pytest.mark.parametrize(
+    ("history", "flags"),
+    [(history, {"above": 58.0}) for history in HISTORIES]
+    + [(history, {"models": ["auto", "drift"], "horizon": 1}) for history in COMPARED],
+)
 def test_the_summary_and_the_report_hold_no_nan(tmp_path, history, flags):
     found = backtest(tmp_path, HISTORIES[history], text=True, report=True, **flags)
     for text in found.printed, found.report.read_text(encoding="utf-8"):

@@ -81,3 +81,13 @@ def test_names_stay_text_in_the_terminal(tmp_path):
     assert "[bold]:fire:" in printed
     assert r"\x1b[2J[/red]" in printed
     assert not re.search("\x1b\\[2J", printed)
+
+
+def test_a_comparison_over_many_series_is_shown_beside_the_baselines(tmp_path):
+    readings = minutely(waves(160), "a") + minutely(waves(160, seed=1), "b")
+    found = backtest(
+        tmp_path, readings, models=["mean", "naive"], horizon=2, text=True, report=True
+    )
+    assert re.search(r"^naive +2 +1.00 +1.00 +1.00", found.printed, re.MULTILINE)
+    assert "drift (baseline)" in found.printed
+    assert "drift (baseline)" in found.report.read_text(encoding="utf-8")
