@@ -1,0 +1,29 @@
+#!lua flags=no-writes
+-- Look at `count` series from place `start` on, riskiest first, and keep those that are sought.
+-- Read backwards, a sorted set would list equal risks from z to a, so each tie is read forwards.
+local risk = KEYS[1]
+expect_type('zset', risk)
+
+local function is_sought(name)
+  for _, needle in ipairs(args.needles) do
+    if name:lower():find(needle, 1, true) then return true end
+  end
+  return #args.needles == 0
+end
+
+local total = call('ZCARD', risk)
+local ties, place, stop = {}, args.start, math.min(args.start + args.count, total)
+while place < stop do
+  local score = call('ZRANGE', risk, place, place, 'REV', 'WITHSCORES')[2]
+  local riskier, safer = call('ZCOUNT', risk, '(' .. score, '+inf'),
+                         call('ZCOUNT', risk, '-inf', '(' .. score)
+  local first = safer + place - riskier
+  local names = call('ZRANGE', risk, first, math.min(first + stop - place, total - riskier) - 1)
+  local sought = {}
+  for _, name in ipairs(names) do
+    if is_sought(name) then sought[#sought + 1] = name end
+  end
+  if #sought > 0 then ties[#ties + 1] = {score, sought} end
+  place = place + #names
+end
+return {total, ties}

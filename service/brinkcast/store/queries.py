@@ -1,0 +1,137 @@
+"""The reads behind the HTTP API. Each keeps to one stream's slot, and takes long lists in pieces.
+
+A piece is small enough that neither Redis nor the event loop notices it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import AsyncIterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from brinkcast.settings.rules import Rule
+from brinkcast.store.connection import Redis
+from brinkcast.store.control import MOST_RULES
+from brinkcast.store.inbox import id_order
+from brinkcast.store.keys import Keys
+from brinkcast.store.scripts import Script
+
+_RANKED = Script("ranked")
+_PAST_ALERTS = Script("past_alerts")
+_NAMES_AT_ONCE = 2000
+_MESSAGES_AT_ONCE = 250
+
+
+class Ranked(NamedTuple):
+    """Sorts riskiest first, then by name."""
+
+    safety: float  # minus the risk
+    name: bytes
+    stream: str
+
+
+class Published(NamedTuple):
+    """An entry of an output stream. Sorts oldest first."""
+
+    order: tuple[int, ...]
+    data: bytes
+
+
+async def riskiest(redis: Redis, keys: Keys, search: str, wanted: int) -> tuple[int, list[Ranked]]:
+    """How many series the stream has, and its first `wanted` or more whose names hold `search`."""
+    # Lua lowers only ASCII, so other letters are sought in each of their usual cases.
+    spellings = {search, search.lower(), search.upper(), search.title()} if search else set()
+    needles = list({spelling.encode().lower() for spelling in spellings})
+    count = _NAMES_AT_ONCE if search else min(wanted, _NAMES_AT_ONCE)
+    found: list[Ranked] = []
+    start = 0
+    while True:
+        total, ties = await _RANKED(redis, [keys.risk], start=start, count=count, needles=needles)
+        found += (Ranked(-float(risk), n, keys.stream) for risk, names in ties for n in names)
+        start += count
+        if len(found) >= wanted or start >= total:
+            return total, found
+
+
+async def last_seen(redis: Redis, keys: Keys, names: Sequence[str]) -> dict[str, float]:
+    """When each of these series last had a reading, if the stream has the series."""
+    found = {}
+    for start in range(0, len(names), _NAMES_AT_ONCE):
+        piece = names[start : start + _NAMES_AT_ONCE]
+        times = zip(piece, await redis.zmscore(keys.seen, piece), strict=True)
+        found |= {name: time_ms for name, time_ms in times if time_ms is not None}
+    return found
+
+
+async def latest(redis: Redis, keys: Keys, names: Sequence[str]) -> dict[str, bytes]:
+    messages = await redis.hmget(keys.latest, names) if names else []
+    return {name: data for name, data in zip(names, messages, strict=True) if data}
+
+
+async def journals(
+    redis: Redis, keys: Keys, names: Sequence[str], count: int
+) -> dict[str, list[bytes]]:
+    """The last `count` records of each series."""
+    async with redis.pipeline(transaction=False) as batch:
+        for name in names:
+            batch.lrange(keys.journal(name), -count, -1)
+        return dict(zip(names, await batch.execute(), strict=True))
+
+
+async def added_rules(redis: Redis, keys: Keys) -> list[Rule]:
+    """The rules that were created over HTTP, by name."""
+    return sorted(map(_parse_rule, await redis.hvals(keys.rules)), key=lambda rule: rule.name)
+
+
+@lru_cache(maxsize=2 * MOST_RULES)
+def _parse_rule(data: bytes) -> Rule:
+    return Rule.model_validate_json(data)
+
+
+async def open_alerts(redis: Redis, keys: Keys) -> AsyncIterator[dict[bytes, bytes]]:
+    """Messages by episode id, a piece at a time. An id may come twice."""
+    cursor = None
+    while cursor != 0:
+        cursor, piece = await redis.hscan(keys.open, cursor or 0, count=_MESSAGES_AT_ONCE)
+        yield piece
+
+
+async def past_alerts(redis: Redis, keys: Keys, series: str | None, wanted: int) -> list[Published]:
+    """The newest `wanted` or more alert messages, newest first."""
+    count = _MESSAGES_AT_ONCE if series else min(wanted, _MESSAGES_AT_ONCE)
+    found: list[Published] = []
+    start = b"+"
+    while start and len(found) < wanted:
+        start, piece = await _PAST_ALERTS(
+            redis, [keys.alerts], start=start, count=count, series=series
+        )
+        found += (Published(id_order(entry_id), data) for entry_id, data in piece)
+    return found
+
+
+class Tail:
+    """Follows an output stream from the moment of its first `read`."""
+
+    def __init__(self, key: str, *, skips: bool) -> None:
+        self._key = key
+        self._skips = skips  # of more entries than one read takes, keep only the newest
+        self._after: bytes | None = None
+
+    async def read(self, redis: Redis) -> list[tuple[str, bytes]]:
+        """The series and message of each new entry, oldest first."""
+        if self._after is None:
+            newest = await redis.xrevrange(self._key, count=1)
+            self._after = newest[0][0] if newest else b"0-0"
+            return []
+        span = {"min": b"(" + self._after, "max": "+", "count": _MESSAGES_AT_ONCE}
+        if self._skips:
+            entries = (await redis.xrevrange(self._key, **span))[::-1]
+        else:
+            entries = await redis.xrange(self._key, **span)
+        if entries:
+            self._after = entries[-1][0]
+        return [
+            (fields.get(b"series", b"").decode(errors="replace"), fields[b"data"])
+            for _, fields in entries
+            if b"data" in fields
+        ]

@@ -1,0 +1,83 @@
+"""Who may call: the token, and the checks that keep other sites' pages out."""
+
+from __future__ import annotations
+
+import hmac
+from hashlib import sha256
+from ipaddress import ip_address
+from urllib.parse import urlsplit
+
+from aiohttp import web
+
+from brinkcast.settings.root import Settings, split_address
+from brinkcast.web.routing import Refusal
+
+# Nobody can register a name under these, and so nobody can point one at us from outside.
+_PRIVATE_DOMAINS = (".local", ".internal", ".home.arpa", ".svc")
+
+SAFETY_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+        "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+        "require-trusted-types-for 'script'"
+    ),
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+class Guard:
+    def __init__(self, settings: Settings) -> None:
+        token = settings.http_token and settings.http_token.get_secret_value()
+        self._token = _digest(token) if token else None
+        self._own_host = split_address(settings.http or "0")[0].lower()
+        self._open = settings.http_open
+
+    def objection(self, request: web.Request) -> Refusal | None:
+        if _is_from_another_origin(request):
+            return Refusal(403, "pages from another origin may not use this service")
+        if self._token is not None:
+            scheme, _, given = request.headers.get("Authorization", "").partition(" ")
+            if scheme.lower() == "bearer" and hmac.compare_digest(_digest(given), self._token):
+                return None
+            text = "send the `http_token` in the header Authorization: Bearer TOKEN"
+            return Refusal(401, text, {"WWW-Authenticate": "Bearer"})
+        if not self._is_safe_host(request.host):
+            text = "this host name needs `http_token` to be set; or use localhost or an IP address"
+            return Refusal(403, text)
+        return None
+
+    def _is_safe_host(self, header: str) -> bool:
+        """A page that points its own domain at us (DNS rebinding) counts as our own origin."""
+        try:
+            host = (urlsplit(f"//{header}").hostname or "").removesuffix(".")
+        except ValueError:
+            return False
+        if host in ("localhost", self._own_host) or host.endswith(".localhost") or _is_ip(host):
+            return True
+        return self._open and ("." not in host or host.endswith(_PRIVATE_DOMAINS))
+
+
+GUARD = web.AppKey("guard", Guard)
+
+
+def _is_from_another_origin(request: web.Request) -> bool:
+    # This header holds behind a proxy that rewrites Host, but is sent only to HTTPS and loopback.
+    if site := request.headers.get("Sec-Fetch-Site"):
+        return site not in ("same-origin", "none")
+    origin = request.headers.get("Origin")
+    return origin is not None and origin.partition("://")[2].lower() != request.host.lower()
+
+
+def _is_ip(host: str) -> bool:
+    try:
+        ip_address(host)
+    except ValueError:
+        return False
+    return True
+
+
+def _digest(token: str) -> bytes:
+    """Digests are of one length, so comparing them does not give away the token's."""
+    return sha256(token.strip().encode(errors="surrogateescape")).digest()

@@ -1,0 +1,87 @@
+"""The open alerts of all streams, indexed for the API and shared by its requests."""
+
+from __future__ import annotations
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from aiohttp import web
+from pydantic import ValidationError
+
+from brinkcast.messages import AlertMessage
+from brinkcast.store import queries
+from brinkcast.store.connection import Redis
+from brinkcast.store.keys import Keys
+from brinkcast.web.streams import Streams
+
+STATES = ("breached", "firing", "stale")  # gravest first
+# An outage can open an alert for every series. The more there are, the longer one reading of them
+# is used, which holds its cost to a few hundredths of the worker's time.
+_REUSE_S_PER_ALERT = 0.0004
+
+
+class Open(NamedTuple):
+    """Sorts gravest first, then newest first."""
+
+    mildness: int
+    age: int  # minus the time that the episode began
+    rule: str
+    data: bytes
+
+    @property
+    def state(self) -> str:
+        return STATES[self.mildness]
+
+
+class Board:
+    """One stream's open alerts."""
+
+    def __init__(self) -> None:
+        self.runs: list[list[Open]] = []  # each is sorted
+        self.by_series: dict[str, tuple[Open, ...]] = {}  # and so is each of these
+        self.counts: Counter[str] = Counter()
+
+    def add(self, messages: Iterable[bytes]) -> None:
+        run = []
+        for data in messages:
+            try:
+                message = AlertMessage.model_validate_json(data)
+                alert = Open(STATES.index(message.state), -message.since_ms, message.rule, data)
+            except (ValidationError, ValueError):  # someone else wrote it
+                continue
+            others = self.by_series.get(message.series, ())
+            if all(other.rule != alert.rule for other in others):
+                self.by_series[message.series] = tuple(sorted([*others, alert]))
+                self.counts[alert.state] += 1
+                run.append(alert)
+        self.runs.append(sorted(run))
+
+
+class OpenAlerts:
+    def __init__(self, streams: Streams) -> None:
+        self._streams = streams
+        self._boards: dict[Keys, Board] = {}
+        self._good_until = 0.0
+        self._reading = asyncio.Lock()
+
+    async def boards(self) -> dict[Keys, Board]:
+        asked_at = time.monotonic()
+        async with self._reading:
+            if asked_at >= self._good_until:
+                self._boards = await self._streams.ask(_read_board)
+                count = sum(board.counts.total() for board in self._boards.values())
+                self._good_until = time.monotonic() + count * _REUSE_S_PER_ALERT
+        return self._boards
+
+
+OPEN_ALERTS = web.AppKey("open_alerts", OpenAlerts)
+
+
+async def _read_board(redis: Redis, keys: Keys) -> Board:
+    board = Board()
+    async for piece in queries.open_alerts(redis, keys):
+        board.add(piece.values())
+    return board

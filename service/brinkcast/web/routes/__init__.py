@@ -1,0 +1,12 @@
+"""Every route of the API, a file for each kind of thing."""
+
+from brinkcast.web.routes import alerts, events, monitoring, readings, rules, series
+
+ROUTES = [
+    *series.ROUTES,
+    *alerts.ROUTES,
+    *events.ROUTES,
+    *readings.ROUTES,
+    *rules.ROUTES,
+    *monitoring.ROUTES,
+]

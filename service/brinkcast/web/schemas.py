@@ -1,0 +1,178 @@
+"""What the API takes and gives. Requests are checked against these, and OpenAPI is made of them."""
+
+from __future__ import annotations
+
+import glob
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from brinkcast.engine.journal import HISTORY
+from brinkcast.ingest.limits import MAX_NAME_BYTES
+from brinkcast.messages import AlertMessage, Crossing
+from brinkcast.settings.base import Reach, Section
+from brinkcast.settings.rules import Rule
+
+State = Literal["breached", "firing", "stale", "warming_up", "ok"]
+
+
+class Query(Section):
+    model_config = ConfigDict(defer_build=True, str_max_length=MAX_NAME_BYTES)
+
+
+class Reply(BaseModel):
+    model_config = ConfigDict(defer_build=True)
+
+
+class Paged(Query):
+    offset: int = Field(0, ge=0, le=10**7)
+    limit: int = Field(50, ge=1, le=500)
+
+
+class Named(Query):
+    name: str | None = Field(
+        None, min_length=1, description="Replaces the name in the path, for names such as .."
+    )
+
+
+class OneStream(Query):
+    stream: str | None = Field(None, description="Default: the stream that has the series")
+
+
+class OneSeries(Named, OneStream):
+    pass
+
+
+class SeriesQuery(Paged):
+    search: str = Field("", description="Only names that hold this text, in any letter case")
+    recent: int = Field(0, ge=0, le=100, description="Add this many last values to each series")
+
+
+class HistoryQuery(OneSeries):
+    limit: int = Field(HISTORY, ge=1, le=HISTORY)
+
+
+class CrossingQuery(OneSeries):
+    above: float | None = None
+    below: float | None = None
+    within: Reach | None = Field(None, description="Steps or a duration; default: the horizon")
+
+    @model_validator(mode="after")
+    def _has_a_threshold(self) -> Self:
+        if self.above is None and self.below is None:
+            raise ValueError("give a threshold: `above`, `below` or both")
+        if self.above is not None and self.below is not None and self.below > self.above:
+            raise ValueError("`below` is over `above`, so every value would breach; swap them")
+        return self
+
+
+class Filter(Query):
+    series: str | None = Field(None, min_length=1, description="Only what concerns this series")
+    stream: str | None = Field(None, description="Only what concerns this stream")
+
+
+class AlertsQuery(Filter, Paged):
+    pass
+
+
+class EventsQuery(Filter):
+    only: Literal["forecast", "alert"] | None = Field(None, description="One kind of event")
+
+
+class NewRule(Rule):
+    series: str | None = Field(
+        None, min_length=1, description="One series by its exact name, in place of `match`"
+    )
+
+    @model_validator(mode="after")
+    def _one_way_to_choose_series(self) -> Self:
+        if self.series is not None and "match" in self.model_fields_set:
+            raise ValueError("set `series` for one name or `match` for a glob, not both")
+        return self
+
+    def as_rule(self) -> Rule:
+        fields = self.model_dump(exclude={"series"})
+        if self.series is not None:
+            fields["match"] = glob.escape(self.series)
+        return Rule.model_validate(fields)
+
+
+class NewReading(Reply):
+    """The plainest form. Any JSON that a stream entry may carry is taken too."""
+
+    series: str
+    value: float
+    time: float | str | None = Field(None, description="Epoch or ISO 8601; default: now")
+
+
+class Page(Reply):
+    next_offset: int | None = Field(description="Where the next page starts, if there is one")
+
+
+class SeriesSummary(Reply):
+    series: str
+    stream: str
+    state: State = Field(description="That of its gravest open alert, or else its status")
+    time_ms: int | None = None
+    value: float | None = None
+    rule: str | None = Field(None, description="The rule that is most at risk")
+    probability: float | None = None
+    within_ms: int | None = None
+    drift: bool = False
+    fallback: bool = False
+    recent: list[float] = []
+
+
+class SeriesPage(Page):
+    series: list[SeriesSummary]
+    total: int = Field(description="All series, whatever the search")
+
+
+class History(Reply):
+    """Readings in the order of their arrival."""
+
+    series: str
+    time_ms: list[int]
+    value: list[float]
+
+
+class TriedCrossing(Crossing):
+    series: str
+    time_ms: int = Field(description="The time of the reading that the forecast starts from")
+    step_ms: int | None
+
+
+class AlertPage(Page):
+    alerts: list[AlertMessage]
+
+
+class OpenAlertPage(AlertPage):
+    counts: dict[str, int] = Field(description="By state, over all pages")
+
+
+class ListedRule(Reply):
+    rule: Rule
+    source: Literal["file", "http"]
+    streams: list[str] = Field(description="The streams in which it is in force")
+
+
+class RuleList(Reply):
+    rules: list[ListedRule]
+
+
+class Receipt(Reply):
+    accepted: int = Field(description="Readings that were added to a stream")
+    rejected: int
+    reasons: list[str] = Field(description="For the first few that were rejected")
+
+
+class Status(Reply):
+    status: str
+    problems: list[str] | None = None
+
+
+class Error(Reply):
+    error: str
+
+
+Shape = Any  # a model, or a type made of models

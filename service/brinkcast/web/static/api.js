@@ -1,0 +1,55 @@
+// Requests to the service. Addresses are relative, so a proxy may serve it under any path.
+
+import { askForToken, showConnection, token } from "./connection.js";
+
+const PATIENCE_MS = 20_000;
+
+export class ApiError extends Error {
+  constructor(status, text) {
+    super(text);
+    this.status = status;
+  }
+}
+
+export async function call(method, path, { query, body, signal } = {}) {
+  const response = await open(method, path, { query, body, signal });
+  const text = await response.text().catch(() => lost(signal));
+  return text ? JSON.parse(text) : null;
+}
+
+export const get = (path, query, signal) => call("GET", path, { query, signal });
+
+/** Resolves when a good reply begins. Names go in the query, as a path cannot hold "..". */
+export async function open(method, path, { query = {}, body, signal }) {
+  const given = Object.entries(query).filter(([, value]) => value != null && value !== "");
+  const sent = token();
+  const headers = { "Content-Type": "application/json" };
+  if (sent) headers.Authorization = `Bearer ${sent}`;
+  const late = new AbortController();
+  const timer = setTimeout(() => late.abort(), PATIENCE_MS);
+  const response = await fetch(`api/${path}?${new URLSearchParams(given)}`, {
+    method,
+    headers,
+    body: body && JSON.stringify(body),
+    signal: AbortSignal.any([late.signal, signal].filter(Boolean)),
+  })
+    .catch(() => lost(signal))
+    .finally(() => clearTimeout(timer));
+  if (response.status === 401) {
+    if (token() === sent) await askForToken();
+    return open(method, path, { query, body, signal });
+  }
+  if (response.ok) {
+    showConnection(null);
+    return response;
+  }
+  const { error } = await response.json().catch(() => lost(signal));
+  if (error.startsWith("Redis")) showConnection("The service cannot reach Redis.");
+  else if (response.status === 403) showConnection(`Refused: ${error}.`);
+  throw new ApiError(response.status, error);
+}
+
+function lost(signal) {
+  if (!signal?.aborted) showConnection("The service does not answer.");
+  throw new ApiError(0, "the service does not answer");
+}

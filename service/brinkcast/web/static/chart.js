@@ -1,0 +1,99 @@
+// What both charts share: a uPlot that follows its box and the theme, with a tooltip.
+
+import { el } from "./dom.js";
+import { colour } from "./theme.js";
+
+export const FONT = "12px Inter, system-ui, sans-serif";
+
+export class Chart {
+  #shape = null;
+
+  constructor(box, signal) {
+    this.box = box;
+    this.tip = el("div", { class: "tip", hidden: "" });
+    const resizing = new ResizeObserver(() => box.clientWidth && this.plot?.setSize(this.#size()));
+    resizing.observe(box);
+    addEventListener("themechange", () => this.plot?.redraw(true, true), { signal });
+    signal.addEventListener("abort", () => {
+      resizing.disconnect();
+      this.plot?.destroy();
+    });
+  }
+
+  /** A plot cannot change its lines, so it is built anew from `options()` when `shape` changes. */
+  draw(shape, data) {
+    if (shape === this.#shape) return this.plot.setData(data);
+    this.#shape = shape;
+    this.plot?.destroy();
+    const { hooks, ...options } = this.options();
+    const common = {
+      ...this.#size(),
+      legend: { show: false },
+      cursor: { y: false, points: { show: false }, drag: { x: false, y: false } },
+      hooks: { ...hooks, setCursor: [() => this.#showTip()] },
+    };
+    this.plot = new uPlot({ ...common, ...options }, data, this.box);
+    this.plot.over.append(this.tip);
+  }
+
+  #size() {
+    return { width: this.box.clientWidth, height: this.box.clientHeight };
+  }
+
+  #showTip() {
+    const { idx, left } = this.plot?.cursor ?? {};
+    this.tip.hidden = idx == null;
+    if (idx == null) return;
+    this.tip.textContent = this.describe(idx).filter(Boolean).join("\n");
+    const fits = left > this.tip.offsetWidth + 12;
+    this.tip.style.left = `${fits ? left - this.tip.offsetWidth - 12 : left + 12}px`;
+  }
+}
+
+/** An opacity is written as two hex digits after the colour. */
+export const paint = (name, opacity = "") => () => colour(name) + opacity;
+
+export const line = (options) => ({ points: { show: false }, width: 2, ...options });
+
+export function axis(options) {
+  const grid = { stroke: paint("line"), width: 1 };
+  return { font: FONT, stroke: paint("muted"), grid, ticks: { show: false }, size: 28, ...options };
+}
+
+/** Runs `drawing` on the plot's canvas in CSS pixels, with the plot area's corner as origin. */
+export function overlay({ ctx, bbox }, drawing) {
+  const ratio = uPlot.pxRatio;
+  ctx.save();
+  ctx.translate(bbox.left, bbox.top);
+  ctx.scale(ratio, ratio);
+  Object.assign(ctx, { font: FONT, textAlign: "left", textBaseline: "bottom", lineJoin: "round" });
+  drawing(ctx, bbox.width / ratio, bbox.height / ratio);
+  ctx.restore();
+}
+
+export function dashes(ctx, tone, [x1, y1], [x2, y2]) {
+  Object.assign(ctx, { strokeStyle: colour(tone), lineWidth: 1.25 });
+  ctx.setLineDash([5, 4]);
+  ctx.beginPath();
+  ctx.moveTo(x1, y1);
+  ctx.lineTo(x2, y2);
+  ctx.stroke();
+  ctx.setLineDash([]);
+}
+
+/** Text with a halo, so that it can be read over lines. */
+export function label(ctx, tone, text, x, y) {
+  Object.assign(ctx, { strokeStyle: colour("card"), fillStyle: colour(tone), lineWidth: 4 });
+  ctx.strokeText(text, x, y);
+  ctx.fillText(text, x, y);
+}
+
+export function dot(ctx, tone, x, y) {
+  Object.assign(ctx, { strokeStyle: colour("card"), fillStyle: colour(tone), lineWidth: 2 });
+  ctx.beginPath();
+  ctx.arc(x, y, 4.5, 0, 2 * Math.PI);
+  ctx.fill();
+  ctx.stroke();
+}
+
+export const toneOf = (limits) => (limits.isTrial ? "trial" : "breached");

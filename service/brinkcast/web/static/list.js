@@ -1,0 +1,95 @@
+// The series, riskiest first: a page at a time, with search.
+
+import { get } from "./api.js";
+import { byId, el, render } from "./dom.js";
+import { keepFresh } from "./live.js";
+import { badge, bar, seriesLink, sparkline } from "./widgets.js";
+import { chance, count, duration, moment, number, spreadOf } from "./words.js";
+
+const PAGE = 25;
+const SPARK_VALUES = 60;
+
+export function startList() {
+  const search = byId("search");
+  let offset = 0;
+  let shown = null;
+  let selected = {};
+
+  async function load() {
+    const query = { search: search.value.trim(), offset, limit: PAGE, recent: SPARK_VALUES };
+    shown = { ...query, ...(await get("series", query)) };
+    if (!shown.series.length && offset) turnTo(0);
+    else draw(shown, selected);
+  }
+
+  const fresh = keepFresh(load, { everyMs: 1500, restMs: 500 });
+
+  function turnTo(place) {
+    offset = place;
+    byId("rows").scrollTop = 0;
+    fresh.now();
+  }
+
+  search.oninput = () => turnTo(0);
+  byId("next").onclick = () => turnTo(shown.next_offset);
+  byId("previous").onclick = () => turnTo(Math.max(0, shown.offset - PAGE));
+  addKeys(search);
+  return {
+    soon: fresh.soon,
+    select(series, stream) {
+      selected = { series, stream };
+      if (shown) draw(shown, selected);
+    },
+  };
+}
+
+function addKeys(search) {
+  addEventListener("keydown", (event) => {
+    if (event.key !== "/" || event.target.matches("input")) return;
+    event.preventDefault();
+    search.select();
+  });
+  search.parentElement.onkeydown = (event) => {
+    const stops = [search, ...byId("rows").querySelectorAll("a")];
+    const move = { ArrowDown: 1, ArrowUp: -1 }[event.key];
+    if (event.key === "Enter" && event.target === search) stops[1]?.click();
+    if (!move) return;
+    event.preventDefault();
+    stops[stops.indexOf(event.target) + move]?.focus();
+  };
+}
+
+function draw({ series, total, search, offset, next_offset }, selected) {
+  const nothing = total ? `No series has “${search}” in its name.` : "No series yet.";
+  const rows = series.map((each) => row(each, selected));
+  render(byId("rows"), rows.length ? rows : el("li", { class: "empty" }, nothing));
+  const places = `${count(offset + 1)}–${count(offset + rows.length)}`;
+  const range = search ? `Matches ${places}` : `${places} of ${count(total)}, riskiest first`;
+  render(byId("range"), rows.length && range);
+  byId("previous").hidden = !offset;
+  byId("next").hidden = next_offset === null;
+}
+
+function row(summary, selected) {
+  const { series, stream, state, value, probability, recent } = summary;
+  const isOpen = series === selected.series && (selected.stream ?? stream) === stream;
+  const href = seriesLink(series, stream);
+  const link = el(
+    "a",
+    { class: `row ${state}`, href, "aria-current": isOpen ? "page" : null },
+    el("b", {}, series),
+    badge(state),
+    el("span", { class: "muted" }, outlook(summary)),
+    sparkline(recent),
+    el("span", { class: "value" }, value === null ? "–" : number(value, spreadOf([value, ...recent]))),
+    probability !== null && state !== "stale" && bar(probability),
+  );
+  return el("li", { "data-key": href }, link);
+}
+
+function outlook({ state, rule, probability, within_ms, time_ms, drift, fallback }) {
+  if (state === "stale") return `Silent since ${moment(time_ms)}`;
+  const risk = probability !== null && state !== "breached" && `${chance(probability)} in ${duration(within_ms)}`;
+  const notes = [risk, rule ?? "No rule", drift && "drift", fallback && "fallback"];
+  return notes.filter(Boolean).join(" · ");
+}

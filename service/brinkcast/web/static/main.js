@@ -1,0 +1,37 @@
+// Starts the page, and shows the view that the address names.
+
+import { startTally } from "./alerts.js";
+import { byId } from "./dom.js";
+import { startList } from "./list.js";
+import { showOverview } from "./overview.js";
+import { showSeries } from "./series.js";
+import { startTheme } from "./theme.js";
+
+startTheme();
+const list = startList();
+const tally = startTally();
+let leaving = new AbortController();
+
+function onChange() {
+  list.soon();
+  tally.soon();
+}
+
+function show() {
+  leaving.abort();
+  leaving = new AbortController();
+  const address = new URLSearchParams(location.hash.slice(1));
+  const [series, stream] = [address.get("series"), address.get("stream")];
+  document.body.dataset.view = series ? "series" : address.has("alerts") ? "alerts" : "overview";
+  document.title = series ? `${series} · Brinkcast` : "Brinkcast";
+  if (series) showSeries(series, stream, onChange, leaving.signal);
+  else showOverview(onChange, leaving.signal);
+  list.select(series, stream);
+}
+
+addEventListener("hashchange", () => {
+  show();
+  scrollTo(0, 0);
+  byId("view").querySelector("[tabindex='-1']").focus({ preventScroll: true });
+});
+show();

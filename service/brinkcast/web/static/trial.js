@@ -1,0 +1,126 @@
+// Trying a threshold on a series, and saving it as a rule.
+
+import { call, get } from "./api.js";
+import { keepFresh } from "./live.js";
+import { breach, duration, exact, sentence, spreadOf } from "./words.js";
+
+const HINT = "Type a threshold, move the slider, or drag on the chart.";
+const SLIDER_STEPS = 100; // at least, across the readings' spread
+
+export class Trial {
+  /** The threshold being tried, shaped like a rule with its crossing; null if there is none. */
+  limits = null;
+
+  constructor(form, query, { onChange, onSaved, signal }) {
+    Object.assign(this, { form, query, onChange, onSaved, signal, fields: form.elements });
+    this.fresh = keepFresh(() => this.#ask(), { everyMs: 60_000, restMs: 500, signal });
+    this.#say(HINT);
+    form.oninput = ({ target }) => {
+      if (target.name === "slider") this.pick(Number(target.value));
+      else if (!this.fields.saving.contains(target)) this.#changed();
+    };
+    form.onsubmit = (event) => {
+      event.preventDefault();
+      this.#save();
+    };
+    form.onreset = () => setTimeout(() => this.#changed());
+  }
+
+  /** Keeps up with a new forecast. The slider's scale holds still while it is in use. */
+  follow(message, values) {
+    const { slider, within } = this.fields;
+    const isNew = message.time_ms !== this.message?.time_ms;
+    this.message = message;
+    if (message.point && message.step_ms) {
+      within.placeholder = duration(message.point.length * message.step_ms);
+    }
+    if (isNew) this.fresh.soon();
+    if (this.limits) return;
+    const all = [message.value, ...values];
+    const spread = spreadOf(all) || Math.abs(message.value) || 1;
+    this.grain = 10 ** Math.floor(Math.log10(spread / SLIDER_STEPS));
+    slider.step = this.grain;
+    slider.min = this.#round(Math.min(...all) - spread / 2);
+    slider.max = this.#round(Math.max(...all) + spread / 2);
+    slider.value = message.value;
+  }
+
+  /** Tries this value, on the side of the last reading that it lies on. */
+  pick(value) {
+    this.fields.threshold.value = this.#round(value);
+    this.fields.side.value = value < this.message.value ? "below" : "above";
+    this.#changed();
+  }
+
+  #round(value) {
+    return Number((Math.round(value / this.grain) * this.grain).toPrecision(15));
+  }
+
+  #question() {
+    const { side, threshold, within } = this.fields;
+    if (Number.isNaN(threshold.valueAsNumber)) return null;
+    return { [side.value]: threshold.valueAsNumber, within: within.value.trim() || null };
+  }
+
+  #changed() {
+    const { side, threshold, slider, saving, rule } = this.fields;
+    const question = this.#question();
+    this.limits = question && { ...question, name: "trial", isTrial: true, crossing: this.limits?.crossing };
+    saving.hidden = !question;
+    if (question) {
+      slider.value = threshold.value;
+      const series = [...this.query.name].slice(-200).join("");
+      rule.placeholder = `${series} ${side.value} ${exact(threshold.valueAsNumber)}`;
+    } else {
+      this.#say(HINT);
+    }
+    this.onChange();
+    this.fresh.now();
+  }
+
+  async #ask() {
+    const question = this.#question();
+    if (!question) return;
+    let crossing = null;
+    let refusal = null;
+    try {
+      crossing = await get("series/-/crossing", { ...this.query, ...question }, this.signal);
+    } catch (error) {
+      refusal = error.message;
+    }
+    if (!this.limits) return;
+    this.limits.crossing = crossing;
+    if (refusal) this.#say(refusal, "danger");
+    else this.#say(this.#answer(question, crossing), "answered");
+    this.onChange();
+  }
+
+  #answer(question, crossing) {
+    const past = breach(question, this.message.value);
+    if (past) return `The last reading is ${past} already`;
+    return crossing.curve ? sentence(question, crossing) : "Not known until the series has warmed up";
+  }
+
+  async #save() {
+    const { rule, percent } = this.fields;
+    const name = rule.value.trim() || rule.placeholder;
+    const body = { ...this.#question(), name, series: this.query.name, probability: percent.value / 100 };
+    try {
+      await call("POST", "rules", { body });
+    } catch (error) {
+      this.#say(`Not saved: ${error.message}`, "danger");
+      return;
+    }
+    rule.value = this.fields.threshold.value = "";
+    this.#changed();
+    this.#say(`Saved as the rule “${name}”.`);
+    this.fields.threshold.focus();
+    this.onSaved();
+  }
+
+  #say(text, tone = "") {
+    const { answer } = this.fields;
+    if (answer.textContent !== text) answer.textContent = text;
+    answer.className = tone;
+  }
+}
