@@ -40,11 +40,11 @@ async def connect_async(url: str) -> Redis:
     address = parse_address(url)
     kind, master = address.kind, address.master
     if kind is None or (kind == "sentinel" and master is None):
-        async with _build(redis.asyncio, address, None, None) as probe:
+        async with _cancellable(_build(redis.asyncio, address, None, None)) as probe:
             kind = _mode(await probe.execute_command("HELLO"))
             if kind == "sentinel":
                 master = _only_master(await probe.sentinel_masters())
-    return _build(redis.asyncio, address, kind, master)
+    return _cancellable(_build(redis.asyncio, address, kind, master))
 
 
 class Link:
@@ -88,6 +88,23 @@ def _build(library: ModuleType, address: Address, kind: str | None, master: str 
     if address.kind == "sentinel":
         return library.Redis(host=host, port=port, **transport, **address.sentinel_login)
     return library.Redis(host=host, port=port, db=address.db, **options)
+
+
+def _cancellable(client: Redis) -> Redis:
+    """redis-py sends with `wait_for`, which on Python 3.11 can swallow a task's cancellation."""
+    execute = client.execute_command
+
+    async def execute_unless_cancelled(*args: Any, **options: Any) -> Any:
+        task = asyncio.current_task()
+        before = task.cancelling() if task else 0
+        try:
+            return await execute(*args, **options)
+        finally:
+            if task and task.cancelling() > before:
+                raise asyncio.CancelledError
+
+    client.execute_command = execute_unless_cancelled
+    return client
 
 
 def _mode(hello: list[bytes]) -> str:
