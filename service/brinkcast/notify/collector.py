@@ -1,0 +1,116 @@
+"""Fills a receiver's queue: from the alerts stream, and with what the stream alone would miss."""
+
+from __future__ import annotations
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+
+from brinkcast.engine.episode import RESOLVED
+from brinkcast.messages import AlertMessage
+from brinkcast.notify.news import is_borne_out, is_live, lost_resolution, news_of, refreshed
+from brinkcast.notify.report import Report
+from brinkcast.settings.notify import NotifySettings
+from brinkcast.settings.rules import Rule
+from brinkcast.store.outbox import QUEUE_LENGTH, Outbox, Unread, subject
+
+Page = list[AlertMessage]
+
+_FULL_WAIT_S = 0.2
+# Reviews grow rarer as there is more to review, so that they take little from ingestion.
+REVIEW_EVERY_S, _REVIEW_S_PER_ALERT = 1.0, 0.002
+
+
+class Collector:
+    def __init__(
+        self,
+        outbox: Outbox,
+        receiver: NotifySettings,
+        rules: Sequence[Rule],
+        added_rules: Callable[[], Awaitable[list[Rule]]],
+        report: Report,
+    ) -> None:
+        self._outbox, self._receiver, self._report = outbox, receiver, report
+        self._rules, self._added_rules = rules, added_rules
+        self._review_at = 0.0
+
+    async def collect(self) -> None:
+        end = await self._read_to_end()
+        if time.monotonic() < self._review_at:
+            await self._outbox.await_alert(end)
+            return
+        count = await self._review(self._outbox.told_pages(), self._ended_unseen)
+        count += await self._review(self._outbox.open_pages(), self._open_unseen)
+        self._review_at = time.monotonic() + REVIEW_EVERY_S + count * _REVIEW_S_PER_ALERT
+
+    async def _read_to_end(self) -> Unread:
+        while True:
+            unread = await self._outbox.unread()
+            if unread.queued >= QUEUE_LENGTH:
+                await asyncio.sleep(_FULL_WAIT_S)
+            elif unread.is_empty:
+                return unread
+            else:
+                await self._take(unread)
+
+    async def _take(self, unread: Unread) -> None:
+        alerts = [alert for _, alert in unread.alerts]
+        told, latest = await self._outbox.told_of(alerts), await self._outbox.latest(alerts)
+        news, old = [], 0
+        for committed_ms, alert in unread.alerts:
+            wanted = self._receiver.wants(alert.series, alert.rule)
+            age_ms = committed_ms - alert.time_ms
+            live = is_live(age_ms, latest.get(alert.series), self._receiver.max_age)
+            news += news_of(alert, told, wanted and live)
+            old += wanted and alert.state != RESOLVED and subject(alert) not in told
+        if await self._outbox.enqueue(news, unread):
+            self._report.passed_over(old)
+            await self._report.trimmed(unread.trimmed)
+
+    async def _review(
+        self, pages: AsyncIterator[Page], find_news: Callable[[Page], Awaitable[Page]]
+    ) -> int:
+        """Returns how many alerts were looked at. New ones still go first."""
+        count = 0
+        while True:
+            end = await self._read_to_end()
+            if (page := await anext(pages, None)) is None:
+                return count
+            count += len(page)
+            if news := await find_news(page):
+                # Refused if an alert came in meanwhile; then the next review finds these again.
+                await self._outbox.enqueue(news, end)
+
+    async def _ended_unseen(self, told: Page) -> Page:
+        still_open = await self._outbox.still_open(told)
+        return [lost_resolution(alert) for alert in told if alert.id not in still_open]
+
+    async def _open_unseen(self, alerts: Page) -> Page:
+        """Episodes that began in a backlog, in trimmed entries, or before the receiver did."""
+        told = await self._outbox.told_of(alerts)
+        untold = [
+            alert
+            for alert in alerts
+            if subject(alert) not in told and self._receiver.wants(alert.series, alert.rule)
+        ]
+        changed = [news for alert in alerts for news in news_of(alert, told, may_open=False)]
+        return changed + (await self._current(untold) if untold else [])
+
+    async def _current(self, alerts: Page) -> Page:
+        """Those whose series is live and still in trouble, with its newest figures."""
+        forecasts = await self._outbox.latest(alerts)
+        applied_ms = await self._outbox.applied_ms(list(forecasts))
+        live = {
+            name: forecasts[name]
+            for name, ms in applied_ms.items()
+            if is_live(ms - forecasts[name].time_ms, forecasts[name], self._receiver.max_age)
+        }
+        if not live:
+            return []
+        rules = {rule.name: rule for rule in (*await self._added_rules(), *self._rules)}
+        return [
+            refreshed(alert, latest)
+            for alert in alerts
+            if (latest := live.get(alert.series))
+            and is_borne_out(alert, latest, rules.get(alert.rule))
+        ]

@@ -1,0 +1,105 @@
+"""Tells the operator how delivery is going: counters, events, and a log that is never flooded."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Awaitable, Callable
+from weakref import WeakKeyDictionary
+
+from prometheus_client import CollectorRegistry, Counter
+from redis.exceptions import ResponseError
+
+from brinkcast.messages import AlertMessage
+from brinkcast.store.connection import REDIS_ERRORS
+
+log = logging.getLogger(__name__)
+
+_REPEAT_LOG_S = 300
+
+
+class _Shared:
+    """One per worker. It outlasts tenures, and a dead receiver fails every stream alike."""
+
+    def __init__(self, registry: CollectorRegistry) -> None:
+        def counter(name: str, meaning: str, *more: str) -> Counter:
+            labels = ["stream", "receiver", *more]
+            return Counter(f"brinkcast_{name}", meaning, labels, registry=registry)
+
+        self.delivered = counter("notifications", "Alert messages that a receiver accepted")
+        self.failures = counter("notification_failures", "Requests to a receiver that failed")
+        self.unsent = counter("notifications_unsent", "Alert messages not delivered", "reason")
+        self.logged_at: dict[tuple[str, str], float] = {}  # by receiver and topic
+
+
+_SHARED: WeakKeyDictionary[CollectorRegistry, _Shared] = WeakKeyDictionary()
+
+
+class Report:
+    def __init__(
+        self,
+        registry: CollectorRegistry,
+        stream: str,
+        receiver: str,
+        record_loss: Callable[[str, str], Awaitable[None]],
+    ) -> None:
+        if registry not in _SHARED:
+            _SHARED[registry] = _Shared(registry)
+        shared = _SHARED[registry]
+        self._receiver, self._record_loss, self._logged_at = receiver, record_loss, shared.logged_at
+        self._delivered = shared.delivered.labels(stream, receiver)
+        self._failures = shared.failures.labels(stream, receiver)
+        self._old, self._trimmed, self._refused = (
+            shared.unsent.labels(stream, receiver, why) for why in ("old", "trimmed", "refused")
+        )
+        self._complained = False
+
+    def delivered(self, count: int) -> None:
+        self._delivered.inc(count)
+        if self._complained:
+            self._complained = False
+            log.info("receiver %r: accepting alerts again", self._receiver)
+
+    def failed(self, cause: str) -> None:
+        self._failures.inc()
+        self._complained |= self._say(cause, f"cannot deliver, and will keep trying: {cause}")
+
+    def passed_over(self, count: int) -> None:
+        if count:
+            self._old.inc(count)
+            text = "not sending alerts about old readings; if they are live, raise `max_age`"
+            self._say("old", text, logging.INFO)
+
+    async def trimmed(self, count: int) -> None:
+        if count:
+            self._trimmed.inc(count)
+            text = f"{count} alerts were trimmed before they were sent; raise `keep_alerts`"
+            await self._lost("trimmed", text, "")
+
+    async def given_up(self, alert: AlertMessage) -> None:
+        self._refused.inc()
+        about = f"the {alert.state} message of alert {alert.id}"
+        await self._lost("refused", f"gave up on {about}, which it keeps refusing", alert.series)
+
+    def interrupted(self, error: Exception) -> None:
+        # The worker itself reports a Redis that is out of reach.
+        if isinstance(error, ResponseError):
+            cause = str(error).removeprefix("BRINKCAST ").partition(" script: ")[0]
+            self._say(cause[:12], f"cannot use its queue, and will keep trying: {cause}")
+        elif not isinstance(error, REDIS_ERRORS):
+            self._say("fault", "delivery failed, and starts over", logging.ERROR, error)
+
+    async def _lost(self, topic: str, text: str, series: str) -> None:
+        self._say(topic, text)
+        await self._record_loss(f"receiver {self._receiver!r}: {text}", series)
+
+    def _say(
+        self, topic: str, text: str, level: int = logging.WARNING, error: Exception | None = None
+    ) -> bool:
+        """False if the topic came up a short while ago."""
+        key, now = (self._receiver, topic), time.monotonic()
+        if key in self._logged_at and now - self._logged_at[key] < _REPEAT_LOG_S:
+            return False
+        self._logged_at[key] = now
+        log.log(level, "receiver %r: %s", self._receiver, text, exc_info=error)
+        return True

@@ -1,0 +1,20 @@
+#!lua flags=allow-oom
+-- Queue messages for a receiver, note which episodes it knows of, and move its cursor, at once.
+-- The queue is short, so it may grow while memory is full.
+local alerts, notified, queue, told = unpack(KEYS)
+expect_type('stream', alerts, queue)
+expect_type('hash', notified, told)
+
+if call('HGET', notified, args.receiver) ~= args.mark then return 0 end
+-- Without a step forward the messages come from the open alerts, which any unread entry outdates.
+if args.mark == args.next_mark and stream_extent(alerts) ~= args.mark:match('^%S+') then
+  return 0
+end
+
+for _, message in ipairs(args.messages) do
+  local subject, data, is_open = unpack(message)
+  call('XADD', queue, '*', 'data', data)
+  if is_open then call('HSET', told, subject, data) else call('HDEL', told, subject) end
+end
+call('HSET', notified, args.receiver, args.next_mark)
+return 1

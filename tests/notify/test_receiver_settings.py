@@ -1,0 +1,59 @@
+import subprocess
+import sys
+
+import pytest
+
+from brinkcast.errors import BrinkcastError
+from brinkcast.settings.load import load_settings
+
+URL = "https://example.com/hunter2"
+
+
+@pytest.mark.parametrize(
+    ("receivers", "complaint"),
+    [
+        ([{}], r"notify\[1\].url: Field required"),
+        ([{"url": "example.com/hunter2"}], "not a web address"),
+        ([{"url": "ftp://example.com/hunter2"}], "not a web address"),
+        ([{"url": "http://example.com:hunter2"}], "not a web address"),
+        ([{"url": "http://[hunter2"}], "not a web address"),
+        ([{"url": "http://exam\nple.com/hunter2"}], "not a web address"),
+        ([{"url": URL, "kind": "slack"}], "'webhook' or 'alertmanager'"),
+        ([{"url": URL, "header": {}}], "did you mean 'headers'"),
+        ([{"url": URL, "headers": {"Key: hunter2": ""}}], "one word"),
+        ([{"url": URL, "headers": {"Key": "hunter2\r\nX: y"}}], "line break"),
+        ([{"url": URL, "headers": {"Content-Length": "1"}}], "set for each request"),
+        ([{"url": "http://a:hunter2@b", "headers": {"authorization": "x"}}], "drop one"),
+        ([{"url": URL, "resend": "1m"}], 'set kind = "alertmanager"'),
+        ([{"url": URL, "rules": "hot"}], "must be a list"),
+        ([{"url": URL}, {"url": URL}], "2 receivers are called 'webhook'; give each a `name`"),
+    ],
+)
+def test_a_wrong_receiver_is_refused_without_showing_secrets(receivers, complaint):
+    with pytest.raises(BrinkcastError, match=complaint) as refusal:
+        load_settings(notify=receivers)
+    assert "hunter2" not in str(refusal.value)
+
+
+def test_receivers_come_from_the_environment_and_print_no_secret(monkeypatch):
+    listed = f'[{{"url": "{URL}", "headers": {{"K": "hunter2"}}}},'
+    monkeypatch.setenv("BRINKCAST_NOTIFY", listed + f'{{"url": "{URL}", "kind": "alertmanager"}}]')
+    settings = load_settings()
+    assert [receiver.name for receiver in settings.notify] == ["webhook", "alertmanager"]
+    assert "hunter2" not in repr(settings) + settings.model_dump_json()
+
+
+def test_without_a_receiver_no_http_client_is_imported():
+    script = """
+import asyncio, sys
+from brinkcast.notify import deliver
+from brinkcast.settings.root import Settings
+
+async def main():
+    task = asyncio.create_task(deliver(None, None, Settings(), None))
+    done, _ = await asyncio.wait([task], timeout=0.05)
+    print(len(done), "aiohttp" in sys.modules)
+
+asyncio.run(main())
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "0 False\n"

@@ -1,0 +1,81 @@
+"""Real workers, from readings to receivers."""
+
+import ssl
+import threading
+
+import trustme
+
+from tests.notify.owner import DAY, now_ms
+from tests.support.servers import until
+
+RULE = """
+[[series]]
+step = "1s"
+stale_after = "off"
+[[alerts]]
+name = "hot"
+above = 90
+keep_firing = "0s"
+labels = { severity = "page" }
+"""
+
+
+def readings(series, values, age_ms=0):
+    first_ms = now_ms() - age_ms - 1000 * len(values)
+    return [(series, first_ms + 1000 * n, value) for n, value in enumerate(values)]
+
+
+def test_live_alerts_page_and_replayed_ones_do_not(
+    serve, server, stream, start_hook, alertmanager, tmp_path
+):
+    authority, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    authority.issue_cert("127.0.0.1").configure_cert(context)
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    hook = start_hook(tls=context)
+    stream.send(readings("replay", [50, 95, 50, 50, 95], DAY))
+    stream.send(readings("backlog", [50, 95], DAY) + readings("backlog", [96]))
+    config = f'{RULE}[[notify]]\nurl = "{hook.url}"\n'
+    config += f'[[notify]]\nkind = "alertmanager"\nurl = "{alertmanager.url}"\n'
+    worker = serve(server.url, config, SSL_CERT_FILE=str(tmp_path / "ca.pem")).wait_ready()
+
+    assert hook.await_series("backlog", "breached") == [("backlog", "breached")]
+    assert hook.accepted[0]["text"] == "[hot] backlog has gone above 90; now 96."
+    stream.send(readings("live", [50, 95, 50]))
+    assert hook.await_series("live", "resolved")[1:] == [("live", "breached"), ("live", "resolved")]
+    until(lambda: alertmanager.active().keys() == {"backlog"})
+    assert alertmanager.active()["backlog"]["labels"]["severity"] == "page"
+    counted = 'brinkcast_notifications_total{receiver="webhook",stream="sensors"} 3.0'
+    until(lambda: counted in worker.get("/metrics")[1])
+    assert worker.stop() == 0
+    assert "WARNING" not in worker.log()
+    assert "ERROR" not in worker.log()
+
+
+def test_a_kill_in_mid_request_loses_nothing(serve, server, stream, start_hook, cleanup):
+    hanging, killed = threading.Event(), threading.Event()
+    cleanup(killed.set)
+
+    def hang_at_the_third(body):
+        if body["series"] == "s2" and not hanging.is_set():
+            hanging.set()
+            return killed.wait() and 503
+        return 200
+
+    hook = start_hook(hang_at_the_third)
+    config = f'{RULE}[[notify]]\nurl = "{hook.url}"\ntimeout = "1h"\n'
+    owner = serve(server.url, config).wait_ready()
+    until(lambda: server.redis.exists(stream.keys.notified))
+    serve(server.url, config)
+    for n in range(10):
+        stream.send(readings(f"s{n}", [50, 95, 50]))
+        if n == 2:
+            until(hanging.is_set)
+    stream.drain()  # ingestion does not wait for the receiver
+    assert len(hook.heard) == 4
+
+    owner.kill()
+    killed.set()
+    assert hook.await_series("s9", "resolved") == [
+        (alert["series"], alert["state"]) for alert in stream.alerts()
+    ]
+    assert len(hook.heard) == 20
