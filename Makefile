@@ -1,0 +1,54 @@
+# Each target sets up .venv from uv.lock first. Python 3.11+ is all that it needs.
+PYTHON ?= python3
+TEST_FLAGS ?= -n 4 --dist loadfile
+
+UV := $(if $(shell uv --version 2>/dev/null),uv,.tools/bin/uv)
+# --inexact leaves other packages alone, so `make demo` does not remove the test tools.
+SYNC := $(UV) sync --frozen --inexact
+export UV_PROJECT_ENVIRONMENT := .venv
+# Without bytecode, every process that the tests start takes seconds longer.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: help demo test lint bench setup setup-dev
+
+help:
+	@echo 'make demo    run the service on sample feeds, with the dashboard (DEMO_FLAGS="--for 30s")'
+	@echo 'make test    run the tests (TEST_FLAGS="tests/engine")'
+	@echo 'make lint    check style and types'
+	@echo 'make bench   measure the service on this machine (BENCH_FLAGS="--help")'
+
+demo: setup
+	.venv/bin/brinkcast demo $(DEMO_FLAGS)
+
+test: setup-dev
+	@echo 'Compiling the kernels once for all test processes, unless they are cached.'
+	@.venv/bin/python -c 'from brinkcast.engine.warm_up import warm_up; from brinkcast.settings.root import Settings; warm_up(Settings())'
+	.venv/bin/pytest $(TEST_FLAGS)
+
+lint: setup-dev
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+
+bench: setup-dev
+	.venv/bin/python -m benchmarks.service $(BENCH_FLAGS)
+
+setup: $(filter .tools/%,$(UV))
+	$(SYNC) --no-dev
+
+setup-dev: $(filter .tools/%,$(UV))
+	$(SYNC)
+
+# Some systems' Python lacks pip, and some lacks what venv needs, so both are tried.
+.tools/bin/uv:
+	@echo 'Installing uv into .tools/'
+	@if $(PYTHON) -m pip --version >/dev/null 2>&1; then pip='$(PYTHON) -m pip'; \
+	elif $(PYTHON) -m venv .tools/pip >/dev/null 2>&1; then pip='.tools/pip/bin/python -m pip'; \
+	else \
+	  echo 'Cannot install uv: $(PYTHON) is missing, or has neither pip nor venv.' >&2; \
+	  echo 'Install one (on Debian or Ubuntu: apt install python3-venv), or uv itself,' >&2; \
+	  echo 'or name another Python, as in: make demo PYTHON=python3.12' >&2; \
+	  exit 1; \
+	fi; \
+	PIP_USER=0 PIP_REQUIRE_VIRTUALENV=0 PIP_ROOT_USER_ACTION=ignore \
+	  $$pip install --quiet --disable-pip-version-check --upgrade --target .tools 'uv>=0.13,<0.14'
