@@ -35,17 +35,12 @@ async def run_receiver(
     report = Report(registry, keys.stream, receiver.name, record_loss)
     added_rules = partial(saved_rules, redis, keys)
     collector = Collector(outbox, receiver, settings.alerts, added_rules, report)
-    async with Endpoint(receiver, keys.stream) as endpoint:
+    async with Endpoint(receiver, keys.stream) as endpoint, asyncio.TaskGroup() as tasks:
         sender = Sender(outbox, endpoint, receiver, report)
-        steps = [collector.collect, sender.send]
-        steps += [sender.resend] if receiver.kind == "alertmanager" else []
-        running = {asyncio.create_task(_repeat(step, report)) for step in steps}
-        try:
-            await asyncio.wait(running)
-        finally:
-            # On Python 3.11, redis-py loses a cancellation that comes while it is sending.
-            while running := {task for task in running if task.cancel()}:
-                await asyncio.wait(running, timeout=0.01)
+        tasks.create_task(_repeat(collector.collect, report))
+        tasks.create_task(_repeat(sender.send, report))
+        if receiver.kind == "alertmanager":
+            tasks.create_task(_repeat(sender.resend, report))
 
 
 async def _repeat(step: Callable[[], Awaitable[None]], report: Report) -> None:
