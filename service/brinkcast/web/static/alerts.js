@@ -37,7 +37,9 @@ export function showAlerts(parts, filter, signal) {
     const limit = Math.min(MESSAGES_PER_ALERT * most + 50, MOST_MESSAGES);
     const { alerts, next_offset } = await get("alerts/history", { ...filter, limit }, signal);
     const ends = alerts.filter((alert) => alert.state === "resolved");
-    const items = ends.slice(0, most).map((end) => item(end, story(end, alerts), end.time_ms, filter));
+    const items = ends
+      .slice(0, most)
+      .map((end) => item(end, story(end, alerts), end.time_ms, filter));
     const more = ends.length > most || (next_offset && limit < MOST_MESSAGES);
     draw(parts.past, items, more, filter.series || more ? null : "No alert has ended yet.");
   }

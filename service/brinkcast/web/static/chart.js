@@ -51,7 +51,10 @@ export class Chart {
 }
 
 /** An opacity is written as two hex digits after the colour. */
-export const paint = (name, opacity = "") => () => colour(name) + opacity;
+export const paint =
+  (name, opacity = "") =>
+  () =>
+    colour(name) + opacity;
 
 export const line = (options) => ({ points: { show: false }, width: 2, ...options });
 

@@ -28,8 +28,16 @@ export class CrossingChart extends Chart {
       scales: { x: { time: false }, y: { range: [0, 1] } },
       series: [{}, ...this.limits.map(toneOf).map(curve)],
       axes: [
-        axis({ incrs: TICKS, space: 48, values: (_, ticks) => ticks.map((ms) => (ms ? duration(ms) : "now")) }),
-        axis({ splits: [0, 0.25, 0.5, 0.75, 1], size: 44, values: (_, ticks) => ticks.map(percent) }),
+        axis({
+          incrs: TICKS,
+          space: 48,
+          values: (_, ticks) => ticks.map((ms) => (ms ? duration(ms) : "now")),
+        }),
+        axis({
+          splits: [0, 0.25, 0.5, 0.75, 1],
+          size: 44,
+          values: (_, ticks) => ticks.map(percent),
+        }),
       ],
       hooks: { draw: [(plot) => overlay(plot, (...area) => this.#annotate(plot, ...area))] },
     };
@@ -37,7 +45,10 @@ export class CrossingChart extends Chart {
 
   describe(index) {
     const [time, ...chances] = this.plot.data.map((column) => column[index]);
-    return [`Within ${duration(time)}`, ...this.limits.map(({ name }, i) => `${name}: ${chance(chances[i])}`)];
+    return [
+      `Within ${duration(time)}`,
+      ...this.limits.map(({ name }, i) => `${name}: ${chance(chances[i])}`),
+    ];
   }
 
   /** Marks on each curve the point that its rule goes by. */

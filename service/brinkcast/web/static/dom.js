@@ -42,7 +42,7 @@ const isSame = (a, b) => a.nodeName === b.nodeName && a.dataset?.key === b.datas
 
 function update(old, fresh) {
   if (old.isEqualNode(fresh)) return old;
-  if (old instanceof Text) return fresh;
+  if (old instanceof Text) return Object.assign(old, { data: fresh.data });
   for (const name of old.getAttributeNames()) {
     if (!fresh.hasAttribute(name)) old.removeAttribute(name);
   }

@@ -7,8 +7,11 @@ import { exact, level, moment, number, spreadOf } from "./words.js";
 
 const HORIZONS_BACK = 4; // of history, so that the forecast keeps a fifth of the width
 const GAP_STEPS = 5; // a longer silence breaks the line
-const NEAR = 2; // a threshold further than this many spreads away would flatten the readings
-const TIME = 0, READING = 1, POINT = 2, BANDS = 3; // columns; then lower and upper for each level
+const NEAR = 1.5; // in spreads; to show what lies further away would flatten the readings
+const TIME = 0,
+  READING = 1,
+  POINT = 2,
+  BANDS = 3; // columns; then lower and upper for each level
 // By the least tick spacing in ms: the label, then what is added on a new year, month and day.
 const TIME_LABELS = [
   [28 * 864e5, "{MMM}", "\n{YYYY}", null, null, null, null, null, 1],
@@ -34,8 +37,8 @@ export class ForecastChart extends Chart {
   #dragging = false;
 
   /** `onPick` is given the value under the mouse while it drags. A finger scrolls instead. */
-  constructor(box, onPick, signal) {
-    super(box, signal);
+  onDrag(onPick) {
+    const { box } = this;
     const pick = ({ clientY }) => {
       const { top, height } = this.plot.over.getBoundingClientRect();
       onPick(this.plot.posToVal(Math.min(height, Math.max(0, clientY - top)), "y"));
@@ -54,13 +57,17 @@ export class ForecastChart extends Chart {
     this.bands = bandsOf(message);
     this.origin = [message.origin_ms ?? message.time_ms, message.value];
     this.thresholds = limits.flatMap((each) =>
-      ["above", "below"].filter((side) => each[side] != null).map((side) => ({ ...each, side, value: each[side] })),
+      ["above", "below"]
+        .filter((side) => each[side] != null)
+        .map((side) => ({ ...each, side, value: each[side] })),
     );
     const rows = [...pastRows(message, history, showsAll), ...futureRows(message, this.bands)];
     const width = BANDS + 2 * this.bands.length;
-    const data = Array.from({ length: width }, (_, column) => rows.map((row) => row[column] ?? null));
+    const data = Array.from({ length: width }, (_, column) =>
+      rows.map((row) => row[column] ?? null),
+    );
     // The scale holds still under a drag, or the threshold would run away from the pointer.
-    if (!this.#dragging) this.range = rangeOf(data.slice(READING).flat(), this.thresholds);
+    if (!this.#dragging) this.range = rangeOf(data, this.thresholds);
     this.draw(this.bands.length, data);
   }
 
@@ -68,10 +75,18 @@ export class ForecastChart extends Chart {
     const bounds = this.bands.flatMap(() => [line({ width: 0 }), line({ width: 0 })]);
     return {
       ms: 1,
-      padding: [12, 4, 0, 0],
+      padding: [12, 22, 0, 0],
       scales: { y: { range: () => this.range } },
-      series: [{}, line({ stroke: paint("ink"), width: 1.5 }), line({ stroke: paint("accent") }), ...bounds],
-      bands: this.bands.map((_, i) => ({ series: [BANDS + 2 * i + 1, BANDS + 2 * i], fill: paint("accent", "2b") })),
+      series: [
+        {},
+        line({ stroke: paint("ink"), width: 1.5 }),
+        line({ stroke: paint("accent") }),
+        ...bounds,
+      ],
+      bands: this.bands.map((_, i) => ({
+        series: [BANDS + 2 * i + 1, BANDS + 2 * i],
+        fill: paint("accent", "2b"),
+      })),
       axes: [
         axis({ values: TIME_LABELS, space: 90, size: 38, grid: { show: false } }),
         axis({
@@ -90,7 +105,9 @@ export class ForecastChart extends Chart {
     if (at(READING) !== null || at(POINT) === null) {
       return [moment(at(TIME)), at(READING) === null ? "No readings" : `Reading ${show(READING)}`];
     }
-    const bands = this.bands.map(([key], i) => `${level(key)}: ${show(BANDS + 2 * i)} to ${show(BANDS + 2 * i + 1)}`);
+    const bands = this.bands.map(
+      ([key], i) => `${level(key)}: ${show(BANDS + 2 * i)} to ${show(BANDS + 2 * i + 1)}`,
+    );
     return [moment(at(TIME)), `Forecast ${show(POINT)}`, ...bands];
   }
 
@@ -137,13 +154,19 @@ function futureRows({ point, step_ms, origin_ms, time_ms }, bands) {
   ]);
 }
 
-function rangeOf(cells, thresholds) {
-  const values = cells.filter((value) => value !== null);
+/** The readings, the forecast and its inner band, and as much of the rest as lies near them. */
+function rangeOf(data, thresholds) {
+  const cells = (from, to) =>
+    data
+      .slice(from, to)
+      .flat()
+      .filter((value) => value !== null);
+  const values = cells(READING, BANDS + 2);
   const [low, high] = [Math.min(...values), Math.max(...values)];
   const spread = high - low || Math.abs(high) || 1;
-  const near = thresholds
-    .map(({ value }) => value)
-    .filter((value) => value > low - NEAR * spread && value < high + NEAR * spread);
+  const near = [...cells(BANDS + 2), ...thresholds.map(({ value }) => value)].filter(
+    (value) => value > low - NEAR * spread && value < high + NEAR * spread,
+  );
   const [bottom, top] = [Math.min(low, ...near), Math.max(high, ...near)];
   // Ticks cannot be laid out across a range that is lost in rounding.
   const margin = Math.max(0.08 * (top - bottom || spread), 1e-12 * Math.abs(top));

@@ -81,7 +81,11 @@ function row(summary, selected) {
     badge(state),
     el("span", { class: "muted" }, outlook(summary)),
     sparkline(recent),
-    el("span", { class: "value" }, value === null ? "–" : number(value, spreadOf([value, ...recent]))),
+    el(
+      "span",
+      { class: "value" },
+      value === null ? "–" : number(value, spreadOf([value, ...recent])),
+    ),
     probability !== null && state !== "stale" && bar(probability),
   );
   return el("li", { "data-key": href }, link);
@@ -89,7 +93,10 @@ function row(summary, selected) {
 
 function outlook({ state, rule, probability, within_ms, time_ms, drift, fallback }) {
   if (state === "stale") return `Silent since ${moment(time_ms)}`;
-  const risk = probability !== null && state !== "breached" && `${chance(probability)} in ${duration(within_ms)}`;
+  const risk =
+    probability !== null &&
+    state !== "breached" &&
+    `${chance(probability)} in ${duration(within_ms)}`;
   const notes = [risk, rule ?? "No rule", drift && "drift", fallback && "fallback"];
   return notes.filter(Boolean).join(" · ");
 }

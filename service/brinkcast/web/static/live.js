@@ -9,7 +9,9 @@ const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 async function visible() {
   while (document.hidden) {
-    await new Promise((wake) => document.addEventListener("visibilitychange", wake, { once: true }));
+    await new Promise((wake) =>
+      document.addEventListener("visibilitychange", wake, { once: true }),
+    );
   }
 }
 
@@ -30,7 +32,9 @@ export function keepFresh(task, { everyMs, restMs = everyMs, signal }) {
       const urged = new Promise((resolve) => (now = resolve));
       const started = performance.now();
       await task().catch(tolerate);
-      const rested = sleep(Math.max(restMs, Math.min(REST_PER_WORK * (performance.now() - started), 8000)));
+      const rested = sleep(
+        Math.max(restMs, Math.min(REST_PER_WORK * (performance.now() - started), 8000)),
+      );
       await Promise.race([urged, Promise.all([rested, Promise.race([asked, sleep(everyMs)])])]);
       await visible();
     }

@@ -14,10 +14,16 @@ export function record({ record: { coverage, error_vs_naive, brier } }) {
     ),
     error_vs_naive !== null && skill(error_vs_naive),
     ...known(brier).map(([rule, value]) =>
-      score(`Brier score of “${rule}”`, value.toFixed(3), muted("0 is perfect; always saying 50% scores 0.25.")),
+      score(
+        `Brier score of “${rule}”`,
+        value.toFixed(3),
+        muted("0 is perfect; always saying 50% scores 0.25."),
+      ),
     ),
   ].filter(Boolean);
-  return scores.length ? scores : empty("Forecasts are scored as their outcomes arrive. There are too few so far.");
+  return scores.length
+    ? scores
+    : empty("Forecasts are scored as their outcomes arrive. There are too few so far.");
 }
 
 function skill(ratio) {
@@ -27,5 +33,10 @@ function skill(ratio) {
 }
 
 function score(label, value, detail) {
-  return el("div", { class: "score" }, el("p", {}, el("span", {}, label), el("b", {}, value)), detail);
+  return el(
+    "div",
+    { class: "score" },
+    el("p", {}, el("span", {}, label), el("b", {}, value)),
+    detail,
+  );
 }

@@ -11,7 +11,10 @@ export function showRules(part, filter, signal, onRules = () => {}) {
   async function load() {
     const { rules } = await get("rules", filter, signal);
     const hint = filter.series ? "Try a threshold" : "Open a series, try a threshold";
-    render(part, rules.length ? el("ul", {}, rules.map(item)) : empty(`No rules yet. ${hint} and save it.`));
+    render(
+      part,
+      rules.length ? el("ul", {}, rules.map(item)) : empty(`No rules yet. ${hint} and save it.`),
+    );
     onRules(rules.map(({ rule }) => rule));
   }
 
@@ -32,7 +35,14 @@ function item({ rule, source }) {
   return el(
     "li",
     { class: "item", "data-key": rule.name },
-    el("div", {}, el("p", {}, el("b", {}, rule.name), ` · ${rule.match}`), muted(`Fires when ${condition}`)),
-    source === "file" ? el("span", { class: "muted" }, "configured") : el("button", remove, "Delete"),
+    el(
+      "div",
+      {},
+      el("p", {}, el("b", {}, rule.name), ` · ${rule.match}`),
+      muted(`Fires when ${condition}`),
+    ),
+    source === "file"
+      ? el("span", { class: "muted" }, "configured")
+      : el("button", remove, "Delete"),
   );
 }

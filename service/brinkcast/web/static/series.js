@@ -9,7 +9,7 @@ import { keepFresh, listen } from "./live.js";
 import { record } from "./record.js";
 import { showRules } from "./rules.js";
 import { Trial } from "./trial.js";
-import { facts, missing, verdict } from "./verdict.js";
+import { facts, missing, verdict, withCrossings } from "./verdict.js";
 
 export function showSeries(name, stream, onChange, signal) {
   const parts = mount("series");
@@ -24,7 +24,8 @@ export function showSeries(name, stream, onChange, signal) {
     draw();
   });
   const trial = new Trial(parts.trial, query, { onChange: draw, onSaved: rules.now, signal });
-  const forecast = new ForecastChart(parts.forecast, (value) => trial.pick(value), signal);
+  const forecast = new ForecastChart(parts.forecast, signal);
+  forecast.onDrag((value) => trial.pick(value));
   const curves = new CrossingChart(parts.curves, signal);
 
   async function load() {
@@ -49,7 +50,7 @@ export function showSeries(name, stream, onChange, signal) {
     for (const part of byId("view").querySelectorAll(".known")) part.hidden = !message;
     render(parts.facts, message && facts(known));
     if (!message) return;
-    const watched = known.rules.map((rule) => ({ ...rule, crossing: message.crossings[rule.name] }));
+    const watched = withCrossings(known.rules, message);
     const limits = trial.limits ? [...watched, trial.limits] : watched;
     render(parts.verdict, verdict(known, watched));
     render(parts.legend, legend(message, watched));
@@ -58,7 +59,12 @@ export function showSeries(name, stream, onChange, signal) {
     const drawn = limits.filter(({ crossing }) => crossing?.curve);
     parts.curves.hidden = !drawn.length;
     parts.noCurves.hidden = drawn.length > 0;
-    render(parts.noCurves, message.status === "ok" ? "Try a threshold to see its curve." : "Known once the series has warmed up.");
+    render(
+      parts.noCurves,
+      message.status === "ok"
+        ? "Try a threshold to see its curve."
+        : "Known once the series has warmed up.",
+    );
     if (drawn.length) curves.show(drawn, message.step_ms);
   }
 
@@ -84,6 +90,11 @@ export function showSeries(name, stream, onChange, signal) {
   listen(filter, onEvent, signal);
   parts.all.onchange = draw;
   parts.reset.onclick = () =>
-    change(`Forget the history of “${name}” and all that was learnt from it?`, "POST", "series/-/reset");
-  parts.remove.onclick = () => change(`Delete “${name}”, with its history and model?`, "DELETE", "series/-");
+    change(
+      `Forget the history of “${name}” and all that was learnt from it?`,
+      "POST",
+      "series/-/reset",
+    );
+  parts.remove.onclick = () =>
+    change(`Delete “${name}”, with its history and model?`, "DELETE", "series/-");
 }

@@ -65,7 +65,12 @@ export class Trial {
   #changed() {
     const { side, threshold, slider, saving, rule } = this.fields;
     const question = this.#question();
-    this.limits = question && { ...question, name: "trial", isTrial: true, crossing: this.limits?.crossing };
+    this.limits = question && {
+      ...question,
+      name: "trial",
+      isTrial: true,
+      crossing: this.limits?.crossing,
+    };
     saving.hidden = !question;
     if (question) {
       slider.value = threshold.value;
@@ -98,13 +103,20 @@ export class Trial {
   #answer(question, crossing) {
     const past = breach(question, this.message.value);
     if (past) return `The last reading is ${past} already`;
-    return crossing.curve ? sentence(question, crossing) : "Not known until the series has warmed up";
+    return crossing.curve
+      ? sentence(question, crossing)
+      : "Not known until the series has warmed up";
   }
 
   async #save() {
     const { rule, percent } = this.fields;
     const name = rule.value.trim() || rule.placeholder;
-    const body = { ...this.#question(), name, series: this.query.name, probability: percent.value / 100 };
+    const body = {
+      ...this.#question(),
+      name,
+      series: this.query.name,
+      probability: percent.value / 100,
+    };
     try {
       await call("POST", "rules", { body });
     } catch (error) {

@@ -34,7 +34,9 @@ export function sparkline(values) {
   const low = Math.min(...values);
   const span = Math.max(...values) - low;
   const height = (value) => (span > 0 && span < Infinity ? (value - low) / span : 0.5);
-  const points = values.map((v, i) => `${(72 * i) / (values.length - 1 || 1)},${21 - 20 * height(v)}`);
+  const points = values.map(
+    (v, i) => `${(72 * i) / (values.length - 1 || 1)},${21 - 20 * height(v)}`,
+  );
   const line = el("polyline", { points: points.join(" ") });
   return el("svg", { class: "spark", "aria-hidden": true }, line);
 }

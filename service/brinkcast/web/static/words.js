@@ -1,6 +1,12 @@
 // Numbers, times and forecasts in plain words.
 
-const UNITS = [["d", 864e5], ["h", 36e5], ["min", 6e4], ["s", 1e3], ["ms", 1]];
+const UNITS = [
+  ["d", 864e5],
+  ["h", 36e5],
+  ["min", 6e4],
+  ["s", 1e3],
+  ["ms", 1],
+];
 
 /** With enough digits to show changes of about `spread`, so that 1e9 ± 1 does not look constant. */
 export function number(value, spread = Math.abs(value)) {
@@ -41,7 +47,8 @@ export function moment(ms) {
 
 /** What a rule, or an alert of it, watches for: "pass 90". */
 export function event({ above, below }) {
-  if (above != null && below != null) return `leave the band from ${exact(below)} to ${exact(above)}`;
+  if (above != null && below != null)
+    return `leave the band from ${exact(below)} to ${exact(above)}`;
   return above != null ? `pass ${exact(above)}` : `fall below ${exact(below)}`;
 }
 

@@ -1,0 +1,209 @@
+import re
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support.runs import MINUTE_MS, START_MS, wave
+from tests.support.servers import program
+from tests.web import samples
+from tests.web.site import ODD_NAMES
+
+PATIENCE_MS = 60_000
+expect.set_options(timeout=PATIENCE_MS)
+# How many of a chart's pixels are close to one of the theme's colours.
+PAINTED = """([part, tone]) => {
+  const canvas = document.querySelector(`[data-part=${part}] canvas`);
+  const hex = getComputedStyle(document.body).getPropertyValue(`--${tone}`).trim();
+  const wanted = [1, 3, 5].map((i) => parseInt(hex.slice(i, i + 2), 16));
+  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  let count = 0;
+  for (let i = 0; i < data.length; i += 4) {
+    count += data[i + 3] > 30 && wanted.every((c, k) => Math.abs(c - data[i + k]) < 12);
+  }
+  return count;
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = program("chromium", "chromium-browser", "google-chrome")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def page(browser):
+    """Fails the test on a script error, a breach of the content policy, or a foreign request."""
+    page, faults = browser.new_page(viewport={"width": 1300, "height": 900}), []
+    page.set_default_timeout(PATIENCE_MS)
+    page.on("pageerror", lambda error: faults.append(error.stack))
+    page.on("console", lambda line: "Content Security" in line.text and faults.append(line.text))
+    page.on("request", lambda sent: "//127.0.0.1:" in sent.url or faults.append(sent.url))
+    page.on("dialog", lambda box: box.accept() if box.type == "confirm" else faults.append(box))
+    yield page
+    page.close()
+    assert faults == []
+
+
+def headline(page):
+    return expect(page.locator(".sentence"))
+
+
+def test_the_overview_leads_to_a_forecast_in_words_and_charts(filled, page):
+    site, _ = filled
+    page.goto(site.http)
+    expect(page.locator(".row b").first).to_have_text("over")
+    expect(page.locator("#tally .badge")).to_have_text(["1 breached", "1 firing"])
+    expect(page.locator("[data-part=open] a")).to_have_text(["over", "rising"])
+    expect(page.locator("[data-part=past]")).to_contain_text("of warning")
+    expect(page.locator(".featured a").first).to_contain_text("Now above 58")
+
+    page.locator(".row", has_text="rising").click()
+    words = r"^>?\d+% likely to pass 58 within 6 min; most likely in about \d min$"
+    headline(page).to_have_text(re.compile(words))
+    assert page.evaluate(PAINTED, ["forecast", "accent"]) > 1000
+    assert page.evaluate(PAINTED, ["forecast", "breached"]) > 300
+    assert page.evaluate(PAINTED, ["curves", "breached"]) > 100
+    coverage = site.get("/api/series/rising")["record"]["coverage"]["0.8"]
+    shown = page.locator(".score", has_text="80% band").locator("b").inner_text()
+    assert float(shown.removesuffix("%")) == pytest.approx(100 * coverage, abs=0.51)
+
+
+def test_from_empty_through_warming_up_to_live_and_stale(server, stream, start_site, page):
+    site = start_site(server.url, samples.CONFIG)
+    page.goto(site.http)
+    expect(page.get_by_text("Waiting for the first reading")).to_be_visible()
+    stream.send([("s", START_MS - MINUTE_MS, 50)])
+    page.locator(".row", has_text="Warming up").click()
+    headline(page).to_have_text("Learning how this series behaves")
+    stream.send(wave(["s"], range(210)))
+    headline(page).to_have_text("Now above 58")
+    expect(page.locator(".row .badge")).to_have_text("Breached")
+    stream.send(wave(["s"], range(210, 230)))
+    headline(page).to_contain_text("likely to pass 58")
+    stream.drain()
+    stream.redis.zadd(stream.keys.due, {"s": 0})
+    headline(page).to_contain_text("No readings since")
+    expect(page.locator(".row .badge")).to_have_text("Stale")
+    page.get_by_text("Reset series").click()
+    headline(page).to_have_text("This series was reset")
+    page.get_by_text("Delete series").click()
+    expect(page.get_by_text("Waiting for the first reading")).to_be_visible()
+
+
+def test_losing_redis_or_the_service_is_shown(server, site, page):
+    page.goto(site.http)
+    expect(page.locator("#connection")).to_have_text("Live")
+    server.kill()
+    expect(page.locator("#outage")).to_contain_text("cannot reach Redis")
+    server.start()
+    expect(page.locator("#outage")).to_be_hidden()
+    site.stop()
+    expect(page.locator("#outage")).to_contain_text("does not answer")
+    expect(page.locator("#connection")).to_have_text("Disconnected")
+
+
+def test_a_threshold_is_tried_and_saved_by_keyboard_alone(stream, site, page):
+    stream.send(wave(["tank[1]*", "other"], range(200)))
+    stream.drain()
+    page.goto(site.http)
+    expect(page.locator(".row")).to_have_count(2)
+    page.keyboard.type("/TANK")
+    expect(page.locator(".row")).to_have_count(1)
+    page.keyboard.press("ArrowDown")
+    page.keyboard.press("Enter")
+    headline(page).to_be_visible()
+    for _ in range(3):
+        page.keyboard.press("Tab")
+    page.keyboard.type("500")
+    expect(page.locator("output")).to_have_text("<1% likely to pass 500 within 24 min")
+    page.keyboard.press("Enter")
+    expect(page.locator("[data-part=rules]")).to_contain_text("tank[1]* above 500")
+    saved = site.get("/api/rules")["rules"][-1]["rule"]
+    assert (saved["match"], saved["above"]) == ("tank[[]1][*]", 500)
+    page.get_by_label("Delete tank[1]* above 500").press("Enter")
+    expect(page.locator("[data-part=rules] li")).to_have_count(1)
+
+
+def test_a_click_on_the_chart_tries_that_threshold(filled, page):
+    page.goto(f"{filled[0].http}/#series=calm")
+    page.locator(".tall .u-over").click(position={"x": 200, "y": 70})
+    expect(page.locator("output")).to_contain_text("likely to pass")
+    assert 20 < float(page.locator("[name=threshold]").input_value()) < 58
+    assert page.evaluate(PAINTED, ["forecast", "trial"]) > 300
+    page.get_by_label("Within").fill("3 days")
+    expect(page.locator("output")).to_contain_text("beyond this series' horizon")
+
+
+def test_names_stay_text(stream, site, page):
+    stream.send((name, START_MS, 60) for name in ODD_NAMES)
+    stream.drain()
+    page.goto(site.http)
+    names = page.locator(".row b")
+    expect(names).to_have_count(len(ODD_NAMES))
+    assert names.all_text_contents() == sorted(ODD_NAMES)
+    for place, name in enumerate(sorted(ODD_NAMES)):
+        names.nth(place).dispatch_event("click")
+        expect(page.locator("[data-part=name]")).to_have_js_property("textContent", name)
+        headline(page).to_have_text("Now above 58")
+    expect(page.locator(".panes img")).to_have_count(0)
+
+
+def test_five_thousand_series_are_paged_and_searched(server, stream, start_site, page):
+    samples.list_many(stream, {f"pump-{n:04}": 0.9 if n == 4321 else 0 for n in range(5000)})
+    page.goto(start_site(server.url, consumes=False).http)
+    expect(page.locator("#range")).to_contain_text("1–25 of 5,000")
+    expect(page.locator(".row b").first).to_have_text("pump-4321")
+    page.get_by_text("Next").click()
+    expect(page.locator(".row b").first).to_have_text("pump-0024")
+    page.get_by_label("Search series").fill("4999")
+    expect(page.locator(".row b")).to_have_text(["pump-4999"])
+
+
+def test_it_fits_a_phone_and_follows_the_dark_theme(filled, page):
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.emulate_media(color_scheme="dark")
+    page.goto(filled[0].http)
+    page.locator(".row", has_text="rising").click()
+    headline(page).to_be_in_viewport()
+    assert page.evaluate("() => document.documentElement.scrollWidth") == 360
+    expect(page.locator("html")).to_have_css("color-scheme", "dark")
+    page.get_by_label("Light theme").click()
+    page.reload()
+    expect(page.locator("html")).to_have_attribute("data-theme", "light")
+    page.get_by_text("All series").click()
+    expect(page.locator(".row").first).to_be_in_viewport()
+
+
+def test_the_token_is_asked_for_and_never_in_an_address(server, start_site, page):
+    site, addresses = start_site(server.url, 'http_token = "s3cret-é"', consumes=False), []
+    page.on("request", lambda request: addresses.append(request.url))
+    page.goto(site.http)
+    for token in ("wrong", "s3cret-é"):
+        page.locator("#token").fill(token)
+        page.keyboard.press("Enter")
+        if token == "wrong":
+            expect(page.get_by_text("That token is not right")).to_be_visible()
+    expect(page.locator("#connection")).to_have_text("Live")
+    page.reload()
+    expect(page.locator("#connection")).to_have_text("Live")
+    assert not [address for address in addresses if "s3cret" in address]
+
+
+def test_numbers_and_times_are_worded_for_people(filled, page):
+    page.goto(filled[0].http)
+    said = page.evaluate("""async () => {
+      const { sentence, number, duration, chance } = await import("./static/words.js");
+      return [
+        sentence({ above: 90 }, { probability: 0.82, within_ms: 18e4, eta_ms: { p50: 12e4 } }),
+        sentence({ below: 2, above: 6 }, { probability: 0.1, within_ms: 9e4, eta_ms: {} }),
+        number(1e9 + 0.52, 6), number(1.234e-9), number(0, 0), number(71.3456, 20), number(1e38),
+        duration(500), duration(1500), duration(0), duration(36e5), chance(1),
+      ];
+    }""")
+    assert said == [
+        "82% likely to pass 90 within 3 min; most likely in about 2 min",
+        "10% likely to leave the band from 2 to 6 within 90 s",
+        *("1000000000.5", "1.23e-9", "0", "71.3", "1e+38"),
+        *("500 ms", "1500 ms", "0 s", "1 h", ">99%"),
+    ]
