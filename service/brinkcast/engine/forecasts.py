@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from math import isnan
 
 import orjson
 
@@ -26,18 +26,12 @@ def eta_ms(steps: Sequence[int], step_ms: int) -> dict[str, int | None]:
 
 
 class ForecastWriter:
-    """Writes one series' messages straight from the arrays that its model refills."""
+    """Writes one series' messages straight from the arrays that its model refills.
 
-    __slots__ = (
-        "_awaited",
-        "_bands",
-        "_curves",
-        "_forecast",
-        "_levels",
-        "_rules",
-        "_step_ms",
-        "_withins",
-    )
+    The message is built once and updated in place, which is quicker.
+    """
+
+    __slots__ = ("_awaited", "_forecast", "_levels", "_message", "_rules", "_step_ms", "_withins")
 
     def __init__(
         self,
@@ -46,36 +40,46 @@ class ForecastWriter:
         thresholds: dict[str, Threshold],
         step_ms: int | None,
     ) -> None:
-        self._forecast = forecast
-        self._step_ms = step_ms
-        self._levels = levels
+        self._forecast, self._levels, self._step_ms = forecast, levels, step_ms
         self._awaited = sum(level <= _HIGHEST_AWAITED_LEVEL for level in levels) - 1
-        self._bands = {
+        self._withins = [t.within or len(forecast.point) for t in thresholds.values()]
+        self._rules = [
+            (name, curve, step_ms and within * step_ms)
+            for name, curve, within in zip(thresholds, forecast.curves, self._withins, strict=True)
+        ]
+        bands = {
             repr(level): {"lower": lower, "upper": upper}
             for level, lower, upper in zip(levels, forecast.lower, forecast.upper, strict=True)
         }
-        self._rules = list(thresholds)
-        self._withins = [t.within or len(forecast.point) for t in thresholds.values()]
-        self._curves = list(forecast.curves)
+        self._message: Message = {
+            "series": None,
+            "time_ms": None,
+            "step_ms": step_ms,
+            "value": None,
+            "status": None,
+            "point": forecast.point,
+            "intervals": bands,
+            "crossings": {},
+            "record": {"coverage": dict.fromkeys(bands), "error_vs_naive": None, "brier": {}},
+        }
 
     @property
     def warm(self) -> bool:
-        return self._forecast.ready and (self._awaited < 0 or self._has_level(self._awaited))
+        forecast, awaited = self._forecast, self._awaited
+        return forecast.ready and (awaited < 0 or not isnan(forecast.lower.item(awaited, 0)))
 
     def probabilities(self) -> Sequence[float | None]:
         if not self.warm:
-            return [None] * len(self._rules)
-        return [c.item(within - 1) for c, within in zip(self._curves, self._withins, strict=True)]
+            return [None] * len(self._withins)
+        at = self._forecast.curves.item
+        return [at(rule, within - 1) for rule, within in enumerate(self._withins)]
 
     def crossing(self, rule: int, probability: float | None) -> Message:
-        step_ms = self._step_ms
-        known = probability is not None and step_ms is not None
-        return {
-            "probability": probability,
-            "curve": self._curves[rule] if known else None,
-            "eta_ms": eta_ms(self._forecast.eta[rule].tolist(), step_ms or 0) if known else NO_ETA,
-            "within_ms": step_ms and self._withins[rule] * step_ms,
-        }
+        _, curve, within_ms = self._rules[rule]
+        if probability is None or self._step_ms is None:
+            return {"probability": None, "curve": None, "eta_ms": NO_ETA, "within_ms": within_ms}
+        eta = eta_ms(self._forecast.eta[rule].tolist(), self._step_ms)
+        return {"probability": probability, "curve": curve, "eta_ms": eta, "within_ms": within_ms}
 
     def write(
         self,
@@ -85,36 +89,27 @@ class ForecastWriter:
         probabilities: Sequence[float | None],
         overrides: Message | None,
     ) -> bytes:
-        forecast, rules = self._forecast, self._rules
-        # orjson writes NaN, which is what the record holds until it has outcomes, as null.
-        message: dict[str, Any] = {
-            "series": series,
-            "time_ms": time_ms,
-            "step_ms": self._step_ms,
-            "value": value,
-            "status": "ok" if self.warm else "warming_up",
-            "point": forecast.point,
-            "intervals": self._bands,
-            "crossings": {rules[i]: self.crossing(i, p) for i, p in enumerate(probabilities)},
-            "record": {
-                "coverage": dict(zip(self._bands, forecast.coverage.tolist(), strict=True)),
-                "error_vs_naive": forecast.error_vs_naive.item(),
-                "brier": dict(zip(rules, forecast.brier.tolist(), strict=True)),
-            },
-            "drift": forecast.drift,
-            "fallback": forecast.fallback,
-        }
-        if not self._has_level(-1):
-            self._withhold_levels(message)
+        forecast, message = self._forecast, self._message
+        message["series"], message["time_ms"], message["value"] = series, time_ms, value
+        message["status"] = "ok" if self.warm else "warming_up"
+        message["drift"], message["fallback"] = forecast.drift, forecast.fallback
+        # The record is NaN until it has outcomes, which orjson writes as null.
+        record = message["record"]
+        record["error_vs_naive"] = forecast.error_vs_naive.item()
+        coverage = record["coverage"]
+        for index, level in enumerate(coverage):
+            coverage[level] = forecast.coverage.item(index)
+        for index, rule in enumerate(self._rules):
+            message["crossings"][rule[0]] = self.crossing(index, probabilities[index])
+            record["brier"][rule[0]] = forecast.brier.item(index)
+        if isnan(forecast.lower.item(-1, 0)):
+            message = message | self._withheld_levels()
         if overrides:
-            message |= overrides
+            message = message | overrides
         return orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY)
 
-    def _has_level(self, index: int) -> bool:
-        bound = self._forecast.lower.item(index, 0)
-        return bound == bound
-
-    def _withhold_levels(self, message: Message) -> None:
-        withheld = [level for i, level in enumerate(self._levels) if not self._has_level(i)]
-        message["intervals"] = self._bands | {repr(level): _NO_INTERVAL for level in withheld}
-        message["withheld_levels"] = withheld
+    def _withheld_levels(self) -> Message:
+        bounds = zip(self._levels, self._forecast.lower[:, 0].tolist(), strict=True)
+        withheld = [level for level, bound in bounds if isnan(bound)]
+        bands = self._message["intervals"] | {repr(level): _NO_INTERVAL for level in withheld}
+        return {"intervals": bands, "withheld_levels": withheld}
