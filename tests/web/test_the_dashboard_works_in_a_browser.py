@@ -94,6 +94,14 @@ def test_from_empty_through_warming_up_to_live_and_stale(server, stream, start_s
 def test_losing_redis_or_the_service_is_shown(server, site, page):
     page.goto(site.http)
     expect(page.locator("#connection")).to_have_text("Live")
+    server.redis.config_set("maxmemory", 1)
+    server.raw.execute_command(
+        "EVAL",
+        "#!lua flags=allow-oom\nreturn redis.call('XADD', KEYS[1], '*', 'value', 1)",
+        1,
+        "sensors",
+    )
+    expect(page.locator("#problems")).to_contain_text("maxmemory")
     server.kill()
     expect(page.locator("#outage")).to_contain_text("cannot reach Redis")
     server.start()
@@ -188,6 +196,17 @@ def test_the_token_is_asked_for_and_never_in_an_address(server, start_site, page
     page.reload()
     expect(page.locator("#connection")).to_have_text("Live")
     assert not [address for address in addresses if "s3cret" in address]
+
+
+def test_an_absurd_reading_does_not_flatten_the_chart(filled, page):
+    page.goto(filled[0].http)
+    low, high = page.evaluate("""async () => {
+      const { chartRange } = await import("./static/scale.js");
+      const readings = Array.from({ length: 96 }, (_, i) => (i === 50 ? 65535 : 20 + (i % 5)));
+      return chartRange(readings, [22], [26, 9000]);
+    }""")
+    assert 19 < low < 20
+    assert 26 < high < 27
 
 
 def test_numbers_and_times_are_worded_for_people(filled, page):

@@ -55,7 +55,7 @@ async def riskiest(redis: Redis, keys: Keys, search: str, wanted: int) -> tuple[
 
 async def last_seen(redis: Redis, keys: Keys, names: Sequence[str]) -> dict[str, float]:
     """When each of these series last had a reading, if the stream has the series."""
-    found = {}
+    found: dict[str, float] = {}
     for start in range(0, len(names), _NAMES_AT_ONCE):
         piece = names[start : start + _NAMES_AT_ONCE]
         times = zip(piece, await redis.zmscore(keys.seen, piece), strict=True)

@@ -112,7 +112,7 @@ class Page(Reply):
 class SeriesSummary(Reply):
     series: str
     stream: str
-    state: State = Field(description="That of its gravest open alert, or else its status")
+    state: State = Field(description="Stale, else its gravest open alert, else its status")
     time_ms: int | None = None
     value: float | None = None
     rule: str | None = Field(None, description="The rule that is most at risk")

@@ -72,7 +72,8 @@ def _summarise(name: str, keys: Keys, data: bytes | None, alerts: Sequence[Open]
         summary |= message.model_dump(include={"time_ms", "value", "drift", "fallback"})
         summary["state"], crossings = message.status, message.crossings
     if alerts:
-        summary["state"] = alerts[0].state
+        # A breach that nothing has been heard of since is old news.
+        summary["state"] = "stale" if alerts[-1].state == "stale" else alerts[0].state
     alerting = [alert.rule for alert in alerts if alert.rule in crossings]
     if rules := alerting[:1] or list(crossings):
         rule = summary["rule"] = max(rules, key=lambda rule: crossings[rule].probability or 0)

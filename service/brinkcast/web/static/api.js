@@ -19,12 +19,23 @@ export async function call(method, path, { query, body, signal } = {}) {
 
 export const get = (path, query, signal) => call("GET", path, { query, signal });
 
+/** Why the worker is not ready. Failing to ask is left for the other requests to report. */
+export async function problems() {
+  const asked = fetch("readyz", {
+    headers: authorization(),
+    signal: AbortSignal.timeout(PATIENCE_MS),
+  });
+  const answer = await asked.then((response) => response.json()).catch(() => ({}));
+  return answer.problems ?? [];
+}
+
+const authorization = () => (token() ? { Authorization: `Bearer ${token()}` } : {});
+
 /** Resolves when a good reply begins. Names go in the query, as a path cannot hold "..". */
 export async function open(method, path, { query = {}, body, signal }) {
   const given = Object.entries(query).filter(([, value]) => value != null && value !== "");
   const sent = token();
-  const headers = { "Content-Type": "application/json" };
-  if (sent) headers.Authorization = `Bearer ${sent}`;
+  const headers = { "Content-Type": "application/json", ...authorization() };
   const late = new AbortController();
   const timer = setTimeout(() => late.abort(), PATIENCE_MS);
   const response = await fetch(`api/${path}?${new URLSearchParams(given)}`, {

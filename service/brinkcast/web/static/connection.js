@@ -1,6 +1,6 @@
 // Whether the service can be reached, and the token that it may ask for.
 
-import { byId } from "./dom.js";
+import { byId, render } from "./dom.js";
 
 const TOKEN = "brinkcast-token";
 let asking = null;
@@ -15,6 +15,12 @@ export function showConnection(trouble) {
   status.className = `connection ${trouble ? "breached" : "ok"}`;
   outage.hidden = !trouble;
   document.body.classList.toggle("cut-off", Boolean(trouble));
+}
+
+/** A worker can answer while it is unable to work, and the page must not look calm then. */
+export function showProblems(problems) {
+  byId("problems").hidden = !problems.length;
+  render(byId("problems"), `This worker is not ready, so forecasts may be behind: ${problems[0]}`);
 }
 
 export const token = () => sessionStorage.getItem(TOKEN);

@@ -2,16 +2,13 @@
 
 import { Chart, axis, dashes, dot, label, line, overlay, paint, toneOf } from "./chart.js";
 import { el } from "./dom.js";
+import { chartRange, spreadOf } from "./scale.js";
 import { colour } from "./theme.js";
-import { exact, level, moment, number, spreadOf } from "./words.js";
+import { exact, level, moment, number } from "./words.js";
 
 const HORIZONS_BACK = 4; // of history, so that the forecast keeps a fifth of the width
 const GAP_STEPS = 5; // a longer silence breaks the line
-const NEAR = 1.5; // in spreads; to show what lies further away would flatten the readings
-const TIME = 0,
-  READING = 1,
-  POINT = 2,
-  BANDS = 3; // columns; then lower and upper for each level
+const [TIME, READING, POINT, BANDS] = [0, 1, 2, 3]; // columns; then lower and upper for each level
 // By the least tick spacing in ms: the label, then what is added on a new year, month and day.
 const TIME_LABELS = [
   [28 * 864e5, "{MMM}", "\n{YYYY}", null, null, null, null, null, 1],
@@ -67,7 +64,16 @@ export class ForecastChart extends Chart {
       rows.map((row) => row[column] ?? null),
     );
     // The scale holds still under a drag, or the threshold would run away from the pointer.
-    if (!this.#dragging) this.range = rangeOf(data, this.thresholds);
+    if (!this.#dragging) {
+      const [readings, ...forecast] = data
+        .slice(READING)
+        .map((cells) => cells.filter(Number.isFinite));
+      this.range = chartRange(
+        readings,
+        forecast.flat(),
+        this.thresholds.map(({ value }) => value),
+      );
+    }
     this.draw(this.bands.length, data);
   }
 
@@ -121,8 +127,14 @@ export class ForecastChart extends Chart {
       const inside = y >= 0 && y <= height;
       const text = `${inside ? "" : y < 0 ? "↑ " : "↓ "}${name}: ${side} ${exact(value)}`;
       if (inside) dashes(ctx, tone, [0, y], [width, y]);
-      label(ctx, tone, text, isTrial ? width / 2.5 : 6, Math.min(height, Math.max(6, y)) - 3);
+      const baseline = Math.min(height - 2, Math.max(3, side === "above" ? y - 3 : y + 17));
+      label(ctx, tone, text, isTrial ? width / 2.5 : 6, baseline);
     }
+    plot.data[READING].forEach((value, i) => {
+      if (value === null || (value >= this.range[0] && value <= this.range[1])) return;
+      const [mark, y] = value > this.range[1] ? ["▲", 12] : ["▼", height];
+      label(ctx, "ink", mark, plot.valToPos(plot.data[TIME][i], "x") - 5, y);
+    });
     dot(ctx, "ink", now, plot.valToPos(this.origin[1], "y"));
   }
 }
@@ -152,23 +164,4 @@ function futureRows({ point, step_ms, origin_ms, time_ms }, bands) {
     value,
     ...bands.flatMap(([, { lower, upper }]) => [lower[h], upper[h]]),
   ]);
-}
-
-/** The readings, the forecast and its inner band, and as much of the rest as lies near them. */
-function rangeOf(data, thresholds) {
-  const cells = (from, to) =>
-    data
-      .slice(from, to)
-      .flat()
-      .filter((value) => value !== null);
-  const values = cells(READING, BANDS + 2);
-  const [low, high] = [Math.min(...values), Math.max(...values)];
-  const spread = high - low || Math.abs(high) || 1;
-  const near = [...cells(BANDS + 2), ...thresholds.map(({ value }) => value)].filter(
-    (value) => value > low - NEAR * spread && value < high + NEAR * spread,
-  );
-  const [bottom, top] = [Math.min(low, ...near), Math.max(high, ...near)];
-  // Ticks cannot be laid out across a range that is lost in rounding.
-  const margin = Math.max(0.08 * (top - bottom || spread), 1e-12 * Math.abs(top));
-  return [bottom - margin, top + margin];
 }

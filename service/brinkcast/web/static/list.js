@@ -3,8 +3,9 @@
 import { get } from "./api.js";
 import { byId, el, render } from "./dom.js";
 import { keepFresh } from "./live.js";
+import { spreadOf } from "./scale.js";
 import { badge, bar, seriesLink, sparkline } from "./widgets.js";
-import { chance, count, duration, moment, number, spreadOf } from "./words.js";
+import { chance, count, duration, moment, number } from "./words.js";
 
 const PAGE = 25;
 const SPARK_VALUES = 60;
@@ -77,7 +78,7 @@ function row(summary, selected) {
   const link = el(
     "a",
     { class: `row ${state}`, href, "aria-current": isOpen ? "page" : null },
-    el("b", {}, series),
+    el("b", { title: series }, series),
     badge(state),
     el("span", { class: "muted" }, outlook(summary)),
     sparkline(recent),

@@ -1,8 +1,11 @@
 // Starts the page, and shows the view that the address names.
 
 import { startTally } from "./alerts.js";
+import { problems } from "./api.js";
+import { showProblems } from "./connection.js";
 import { byId } from "./dom.js";
 import { startList } from "./list.js";
+import { keepFresh } from "./live.js";
 import { showOverview } from "./overview.js";
 import { showSeries } from "./series.js";
 import { startTheme } from "./theme.js";
@@ -10,6 +13,7 @@ import { startTheme } from "./theme.js";
 startTheme();
 const list = startList();
 const tally = startTally();
+keepFresh(async () => showProblems(await problems()), { everyMs: 5000 });
 let leaving = new AbortController();
 
 function onChange() {

@@ -2,7 +2,7 @@
 
 import { el } from "./dom.js";
 import { bar, empty, muted } from "./widgets.js";
-import { level, percent } from "./words.js";
+import { level, number, percent } from "./words.js";
 
 const ABOUT_EQUAL = 0.03; // an error this close to the naive one is no better and no worse
 
@@ -13,13 +13,8 @@ export function record({ record: { coverage, error_vs_naive, brier } }) {
       score(`Readings inside the ${level(key)} band`, percent(share), bar(share, Number(key))),
     ),
     error_vs_naive !== null && skill(error_vs_naive),
-    ...known(brier).map(([rule, value]) =>
-      score(
-        `Brier score of “${rule}”`,
-        value.toFixed(3),
-        muted("0 is perfect; always saying 50% scores 0.25."),
-      ),
-    ),
+    ...known(brier).map(([rule, value]) => score(`Brier score of “${rule}”`, value.toFixed(3))),
+    known(brier).length && muted("0 is perfect; a coin toss scores 0.25."),
   ].filter(Boolean);
   return scores.length
     ? scores
@@ -28,6 +23,7 @@ export function record({ record: { coverage, error_vs_naive, brier } }) {
 
 function skill(ratio) {
   let verdict = ratio < 1 ? `${percent(1 - ratio)} smaller` : `${percent(ratio - 1)} larger`;
+  if (ratio >= 2) verdict = `${number(ratio)}× larger`;
   if (Math.abs(ratio - 1) < ABOUT_EQUAL) verdict = "no smaller";
   return score("Forecast errors are", verdict, muted("than if it just repeated the last reading."));
 }

@@ -2,7 +2,8 @@
 
 import { call, get } from "./api.js";
 import { keepFresh } from "./live.js";
-import { breach, duration, exact, sentence, spreadOf } from "./words.js";
+import { sane, spreadOf } from "./scale.js";
+import { breach, duration, exact, sentence } from "./words.js";
 
 const HINT = "Type a threshold, move the slider, or drag on the chart.";
 const SLIDER_STEPS = 100; // at least, across the readings' spread
@@ -36,7 +37,7 @@ export class Trial {
     }
     if (isNew) this.fresh.soon();
     if (this.limits) return;
-    const all = [message.value, ...values];
+    const all = sane([message.value, ...values]);
     const spread = spreadOf(all) || Math.abs(message.value) || 1;
     this.grain = 10 ** Math.floor(Math.log10(spread / SLIDER_STEPS));
     slider.step = this.grain;

@@ -1,17 +1,19 @@
 // What stands above a series' chart: its state, and the one sentence that matters most.
 
 import { el } from "./dom.js";
+import { spreadOf } from "./scale.js";
 import { badge, muted } from "./widgets.js";
-import { breach, duration, level, moment, number, sentence, spreadOf } from "./words.js";
+import { breach, duration, level, moment, number, sentence } from "./words.js";
 
 const DRIFT = "The series has lately changed for good, and the model is adapting.";
 const FALLBACK = "The chosen model failed, so a simple baseline stands in.";
 
 export function facts({ message, history, open }) {
+  const states = new Set(open.length ? open.map(({ state }) => state) : [message.status]);
   const pace = message.step_ms ? ` · every ${duration(message.step_ms)}` : "";
   const value = el("b", {}, number(message.value, spreadOf([message.value, ...history.value])));
   return [
-    badge(open[0]?.state ?? message.status),
+    ...[...states].map((state) => badge(state)),
     message.drift && badge("note", "Drift"),
     message.fallback && badge("firing", "Fallback"),
     muted(value, ` at ${moment(message.time_ms)}${pace}`),
@@ -83,7 +85,7 @@ function standing({ name, probability, crossing }, state) {
   const span =
     p10 && p90 > p10 ? ` Eight times in ten it takes ${duration(p10)} to ${duration(p90)}.` : "";
   if (state === "breached")
-    return `Back within “${name}”, whose alert ends once this stays unlikely.`;
+    return `Safe again for now. The alert “${name}” ends once another crossing stays unlikely.`;
   return state
     ? `The rule “${name}” is firing.${span}`
     : `The rule “${name}” fires at ${level(probability)}.${span}`;

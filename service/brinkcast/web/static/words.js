@@ -19,7 +19,6 @@ export function exact(value) {
   return Math.abs(value) >= 1e13 ? value.toExponential() : String(value);
 }
 
-export const spreadOf = (values) => Math.max(...values) - Math.min(...values);
 export const count = (n) => n.toLocaleString("en");
 
 /** A forecast is never certain, so the ends are not shown as 0% and 100%. */
