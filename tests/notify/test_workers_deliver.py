@@ -65,7 +65,6 @@ def test_a_kill_in_mid_request_loses_nothing(serve, server, stream, start_hook, 
     config = f'{RULE}[[notify]]\nurl = "{hook.url}"\ntimeout = "1h"\n'
     owner = serve(server.url, config).wait_ready()
     until(lambda: server.redis.exists(stream.keys.notified))
-    serve(server.url, config)
     for n in range(10):
         stream.send(readings(f"s{n}", [50, 95, 50]))
         if n == 2:
@@ -73,6 +72,7 @@ def test_a_kill_in_mid_request_loses_nothing(serve, server, stream, start_hook, 
     stream.drain()  # ingestion does not wait for the receiver
     assert len(hook.heard) == 4
 
+    serve(server.url, config).wait_ready()
     owner.kill()
     killed.set()
     assert hook.await_series("s9", "resolved") == [
