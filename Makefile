@@ -15,7 +15,7 @@ help:
 	@echo 'make demo    run the service on sample feeds, with the dashboard (DEMO_FLAGS="--for 30s")'
 	@echo 'make test    run the tests (TEST_FLAGS="tests/engine")'
 	@echo 'make lint    check style and types'
-	@echo 'make bench   measure the service on this machine (BENCH_FLAGS="--help")'
+	@echo 'make bench   measure the service on this machine (BENCH_FLAGS="race memory")'
 
 demo: setup
 	.venv/bin/brinkcast demo $(DEMO_FLAGS)
