@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+from collections.abc import Callable
 
 from cyclopts import App
 
@@ -20,7 +21,13 @@ def main() -> None:
         help="Streaming forecasts and threshold alerts for readings in Redis.",
         help_format="plaintext",
     )
-    commands = demo.demo, serve.serve, feed.feed, watch.watch, backtest.backtest
+    commands: list[Callable[..., None]] = [
+        demo.demo,
+        serve.serve,
+        feed.feed,
+        watch.watch,
+        backtest.backtest,
+    ]
     for position, command in enumerate(commands):
         app.command(command, sort_key=position)
     try:

@@ -32,7 +32,7 @@ def demo(
     from brinkcast.logs import start_logging
     from brinkcast.settings.base import parse_duration
     from brinkcast.settings.load import load_settings
-    from brinkcast.settings.root import Settings
+    from brinkcast.settings.root import Settings, split_address
     from brinkcast.store.embedded import free_port
 
     try:
@@ -47,7 +47,8 @@ def demo(
 
     # Of the user's settings only these apply, so the demo cannot reach their Redis or page anyone.
     given = own.model_dump(include={"http_token", "http_open", "log_format", "log_level"})
-    address = own.http or f"127.0.0.1:{free_port(_USUAL_PORT)}"
+    host, port = split_address(own.http or "0")
+    address = f"{f'[{host}]' if ':' in host else host}:{port or free_port(_USUAL_PORT)}"
     with TemporaryDirectory(prefix="brinkcast-demo-") as folder:
         given |= {"http": address, "data_dir": Path(folder)}
         settings = Settings.model_validate(given | {"series": feeds.SERIES, "alerts": feeds.ALERTS})

@@ -17,7 +17,7 @@ SERIES = [
     {"match": "simulated/*", "step": "1s"},
 ]
 ALERTS = [
-    {"name": "boiler-hot", "match": "*/boiler*", "above": 90, "within": "10s", "probability": 0.7},
+    {"name": "boiler-hot", "match": "*boiler*", "above": 90, "within": "10s", "probability": 0.7},
     {"name": "disk-full", "match": "*/disk*", "above": 95, "probability": 0.7},
     {"name": "battery-low", "match": "*/battery*", "below": 3.4},
     {"name": "cold-chain", "match": "*/cold-room*", "above": 6, "below": 2, "within": "15s"},
