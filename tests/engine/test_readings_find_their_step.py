@@ -1,12 +1,15 @@
 import random
+from itertools import accumulate
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from brinkcast.engine.pace import estimate_step
+from brinkcast.engine.silence import Silence
 from brinkcast.errors import Unusable
 from brinkcast.ingest.reading import Reading
+from brinkcast.settings.series import SeriesSettings
 from tests.support.runs import START_MS, at_times, feed, new_series
 
 TEN_SECONDS = '[[series]]\nstep = "10s"\n'
@@ -163,3 +166,69 @@ def test_a_fast_feed_is_aggregated_per_step(how, expected):
 def test_a_spike_breaches_at_once_only_if_it_decides_the_aggregate(how, breaches):
     config = TEN_SECONDS + f'aggregate = "{how}"\n[[alerts]]\nabove = 10'
     assert len(feed(new_series(config), at_times([0, 1000, 2000], [1, 20, 1])).alerts) == breaches
+
+
+@pytest.mark.parametrize("config", [TEN_SECONDS, TEN_SECONDS + 'aggregate = "mean"'])
+@pytest.mark.parametrize("wrong_ms", [8 * 3_600_000, -START_MS])
+def test_other_gaps_do_not_hide_that_the_clock_was_set(config, wrong_ms):
+    """It runs ahead for a while and is corrected, or is reset to 1970 for good."""
+    steps = [*range(50), *range(70, 110), *range(130, 300)]
+    is_wrong = (lambda i: 100 <= i < 150) if wrong_ms > 0 else (lambda i: i >= 150)
+    readings = at_times([i * 10_000 + wrong_ms * is_wrong(i) for i in steps])
+    assert set(steps_taken(new_series(config), readings)[-80:]) == {1}
+
+
+def test_a_reading_for_a_closed_step_is_counted_as_late():
+    series = new_series(TEN_SECONDS + 'aggregate = "mean"')
+    feed(series, at_times([0, 10_000, 9000]))
+    assert (series.unlearnt, series.publishes) == ("late", False)
+
+
+@given(
+    st.lists(
+        st.tuples(st.integers(-40, 40), st.sampled_from([1, 700, 10**7]), st.booleans()),
+        max_size=50,
+    )
+)
+def test_any_mix_of_timed_and_untimed_readings_is_placed(rows):
+    series = new_series()
+    for count, unit_ms, timed in rows:
+        series.apply(Reading("s", START_MS + count * unit_ms, 1.0, timed))
+    assert not series.track.failed
+
+
+def test_a_burst_without_times_does_not_make_timed_readings_late():
+    series = new_series(TEN_SECONDS)
+    steps_taken(series, at_times([0] * 200, timed=False))
+    assert steps_taken(series, at_times([10_000, 20_000])) == [1, 1]
+
+
+def test_a_step_that_wanders_a_little_keeps_the_model_and_the_horizon():
+    times = accumulate(10_000 + 500 * (i // 150 % 2) for i in range(900))
+    said = feed(new_series('[[series]]\nhorizon = "10m"'), at_times(list(times))).forecasts
+    assert [m["step_ms"] for m in said[149::150]] == [10_000, 10_500] * 3
+    assert {(m["status"], len(m["point"])) for m in said[300:]} == {("ok", 60)}
+
+
+def test_a_late_reading_does_not_hold_back_a_series_that_runs_ahead_of_the_clock():
+    series = new_series()
+    for reading in at_times([i * 3_600_000 for i in [*range(100), 60, 100]]):
+        series.admit(reading, START_MS, DAY_MS)
+        series.apply(reading)
+    assert series.steps == 1
+
+
+@pytest.mark.parametrize(
+    ("arrivals_s", "limit_s"),
+    [
+        (range(20), 15),
+        ([0] * 20 + [20] * 20, 60),
+        ([0, 3600, 3601], 10_800),
+        ([0, *range(3600, 3607)], 15),
+    ],
+)
+def test_the_limit_for_silence_allows_for_uploads_in_batches(arrivals_s, limit_s):
+    silence = Silence()
+    for arrived_s in arrivals_s:
+        silence.end(1000 * arrived_s, 1000)
+    assert silence.limit_ms(SeriesSettings(), 1000) == 1000 * limit_s

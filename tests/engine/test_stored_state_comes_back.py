@@ -135,3 +135,8 @@ def test_a_rebuilt_series_resolves_the_alert_that_people_were_sent():
     assert match_published(series, {"hot": sent})
     after = feed(series, WAVE[1211:1230]).alerts
     assert [(a["id"], a["state"]) for a in after] == [(sent["id"], "resolved")]
+
+
+def test_leaving_the_step_to_be_learnt_keeps_the_model(unchanged):
+    told = stored('[[series]]\nstep = "1m"' + HOT, WAVE[:1400], 1350)
+    assert feed(recovered(HOT, *told).series, WAVE[1400:]).forecasts == unchanged

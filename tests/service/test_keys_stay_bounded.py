@@ -1,4 +1,5 @@
 import signal
+import time
 
 from brinkcast.engine.journal import HISTORY
 from brinkcast.store.commit import SNAPSHOT_EVERY
@@ -58,3 +59,17 @@ def test_a_silent_series_goes_stale_once_then_expires_without_a_trace(server, st
 
     stream.send(wave(["next"], [0]))
     assert until(lambda: server.redis.hexists(stream.keys.latest, "next"))
+
+
+def test_a_stalled_worker_does_not_take_waiting_readings_for_silence(server, stream, serve):
+    worker = serve(server.url, '[[series]]\nstale_after = "3s"').wait_ready()
+    stream.send(wave("ab", range(2)))
+    stream.drain()
+    server.redis.set(stream.keys.rejected, "in the way")
+    for step in range(2, 22):
+        stream.send(wave("a" if step < 5 else "ab", [step]))
+        time.sleep(0.2)
+    assert worker.get("/readyz")[0] == 503
+    server.redis.delete(stream.keys.rejected)
+    stream.drain()
+    assert stream.alerts() == []

@@ -1,3 +1,4 @@
+import json
 import random
 import signal
 import time
@@ -64,3 +65,16 @@ def test_an_owner_that_was_paused_cannot_write_when_it_wakes(server, stream, ser
     assert sleeper.process.wait(30) == 0
     assert stream.redis.hget(stream.keys.meta, "owner") is None
     assert "Traceback" not in sleeper.log() + other.log()
+
+
+def test_a_wide_entry_is_committed_in_parts_and_resumed_after_a_kill(server, stream, serve):
+    readings = wave([f"s{index}" for index in range(40)], range(200))
+    body = [{"series": r.series, "time": r.time_ms, "value": r.value} for r in readings]
+    server.redis.config_set("proto-max-bulk-len", "4mb")  # under what the entry leads to
+    first = serve(server.url, HOT).wait_ready()
+    server.redis.xadd("sensors", {"data": json.dumps(body)})
+    until(lambda: published(stream))
+    first.kill()
+    assert published(stream) < len(readings)
+    serve(server.url, HOT)
+    assert_undisturbed(stream, HOT, readings)

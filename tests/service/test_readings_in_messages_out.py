@@ -9,7 +9,7 @@ from tests.support.runs import HOT, START_MS, assert_undisturbed, undisturbed, w
 from tests.support.servers import Server, until
 from tests.support.service import BRINKCAST, Service, Stream, environment
 
-CONFIG = 'streams = ["sensors", "{plant}:in"]' + HOT
+CONFIG = 'streams = ["sensors", "{plant}:in", "own-ids"]' + HOT
 
 
 @pytest.fixture(scope="module")
@@ -95,6 +95,16 @@ def test_a_reading_without_a_time_gets_that_of_its_entry(shared):
     assert latest["time_ms"] == int(entry_id.split("-")[0])
 
 
+def test_an_entry_id_that_is_no_time_cannot_date_a_reading(shared):
+    stream = Stream(shared.redis, "own-ids")
+    for entry_id in (10**15, 2**63):
+        shared.redis.xadd("own-ids", {"series": "s", "value": 1}, id=f"{entry_id}-0")
+    shared.redis.xadd("own-ids", {"series": "s", "value": 1, "time": START_MS})
+    stream.drain()
+    assert [entry["reason"].split(":")[0] for entry in stream.rejected()] == ["future"] * 2
+    assert [message["time_ms"] for message in stream.forecasts()] == [START_MS]
+
+
 def test_watch_shows_forecasts_and_alerts_with_names_as_text(shared, tmp_path):
     name, shown = "[red]w\x1b[2J", tmp_path / "shown"
     with shown.open("w") as out:
@@ -115,12 +125,14 @@ def test_watch_shows_forecasts_and_alerts_with_names_as_text(shared, tmp_path):
 
 
 def test_latest_only_thins_a_backlog_but_alerts_see_every_reading(server, stream, serve):
-    readings = wave(["a", "b"], range(600))
+    config = 'latest_only = true\n[[series]]\nmatch = "thin"\npublish_every = 7' + HOT
+    readings = wave(["a", "thin"], range(1200))
     stream.send(readings)
-    serve(server.url, "latest_only = true" + HOT).wait_ready()
+    serve(server.url, config).wait_ready()
     stream.drain()
-    expected, forecasts = undisturbed(HOT, readings), stream.forecasts()
+    expected, forecasts = undisturbed(config, readings), stream.forecasts()
     assert stream.alerts() == expected.alerts
-    assert len(forecasts) < 20
-    assert forecasts[-2:] == expected.forecasts[-2:]
+    assert sum(message["series"] == "a" for message in forecasts) < 300
+    assert sum(message["series"] == "thin" for message in forecasts) == 172
+    assert forecasts[-1] == expected.forecasts[-1]
     assert all(message in expected.forecasts for message in forecasts)

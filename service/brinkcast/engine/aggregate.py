@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from brinkcast.engine.grid import JUMP_STEPS
+from brinkcast.engine.jumps import Jumps
 from brinkcast.settings.rules import Rule
 from brinkcast.settings.series import Aggregate
 
@@ -19,21 +19,24 @@ class Bucket:
     start_ms: int = 0
     count: int = 0
     value: float = 0.0
-    closed_ms: int | None = None  # the start of the step before
+    jumps: Jumps = field(default_factory=Jumps)
+
+    def accepts(self, time_ms: int, step_ms: int) -> bool:
+        """False for a reading whose step is closed, unless it was closed by a wrong clock."""
+        if self.count and time_ms < self.start_ms and self.jumps.disproved_by(time_ms, step_ms):
+            self.count = 0
+        return not self.count or time_ms >= self.start_ms
 
     def add(
         self, time_ms: int, value: float, step_ms: int, how: Aggregate
     ) -> tuple[int, float] | None:
         """Returns the start and value of the step that this reading closes, if it closes one."""
         start_ms = time_ms - time_ms % step_ms
-        closed = None
-        if self.count and start_ms > self.start_ms:
-            closed, self.closed_ms = (self.start_ms, self.value), self.start_ms
-        elif self.count and start_ms == self.start_ms:
+        if self.count and start_ms == self.start_ms:
             self._include(value, how)
             return None
-        elif self.count and not self._opened_by_wrong_clock(start_ms, step_ms):
-            return None
+        closed = (self.start_ms, self.value) if self.count else None
+        self.jumps.advance(self.start_ms if closed else None, start_ms, step_ms)
         self.start_ms, self.count, self.value = start_ms, 1, value
         return closed
 
@@ -46,10 +49,6 @@ class Bucket:
         elif how != "last":
             value = max(self.value, value) if how == "max" else min(self.value, value)
         self.value = value
-
-    def _opened_by_wrong_clock(self, start_ms: int, step_ms: int) -> bool:
-        follows_on = self.closed_ms is None or start_ms > self.closed_ms
-        return follows_on and self.start_ms - start_ms > JUMP_STEPS * step_ms
 
 
 def settles_breach(rule: Rule, value: float, how: Aggregate) -> bool:

@@ -25,6 +25,10 @@ class Cadence:
     times: list[int] = field(default_factory=list)
     values: list[float] = field(default_factory=list)
 
+    @classmethod
+    def known(cls, step_ms: int) -> Cadence:
+        return cls(step_ms, clocked=True, count=WINDOW)
+
     @property
     def settling(self) -> bool:
         return self.count <= WINDOW
@@ -38,6 +42,8 @@ class Cadence:
         interval = time_ms - self.times[-1] if self.times else 0
         if timed and self.times and interval <= 0:
             return False
+        if interval < 0:  # an arrival that follows a reading whose own time was ahead
+            time_ms, interval = self.times[-1], 0
         self.times.append(time_ms)
         self.values.append(value)
         if len(self.times) > WINDOW:
@@ -49,7 +55,7 @@ class Cadence:
         elif self.count % _CHECK_EVERY == 0:
             self._review(estimate_step(self.times), time_ms, timed)
         if not self.clocked and self.count > 1:
-            self._follow_bursts(max(interval, 0))
+            self._follow_bursts(interval)
         return reordered or (self.step_ms, self.clocked) != before
 
     def forget_after(self, time_ms: int) -> None:
@@ -75,7 +81,7 @@ class Cadence:
             return False
         if not estimate.steady:
             return 1 / 8 < estimate.step_ms / self.step_ms < 8
-        allowance = max(2 * estimate.error_ms, 0.02 * self.step_ms)
+        allowance = max(2 * estimate.error_ms, 0.02 * self.step_ms) if estimate.error_ms else 0
         return abs(estimate.step_ms - self.step_ms) <= allowance
 
     def _follow_bursts(self, interval: int) -> None:

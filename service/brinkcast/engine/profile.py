@@ -15,8 +15,8 @@ from brinkcast_models import catalog
 from brinkcast_models.parts import Transform
 from brinkcast_models.spec import MAX_HORIZON, Spec, Threshold
 
-_STALE_STEPS = 5
-_LEAST_STALE_MS = 15_000  # a producer's restart should not page anyone
+# A horizon is kept while it is no further than this from what a newly learnt step calls for.
+_SHORTEST_KEPT, _LONGEST_KEPT = 0.85, 1.6
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,9 @@ class Profile:
     settings: SeriesSettings
     rules: tuple[Rule, ...]
 
-    def plan(self, step_ms: int | None, clocked: bool) -> tuple[Spec, tuple[Threshold, ...]]:
+    def plan(
+        self, step_ms: int | None, clocked: bool, kept_horizon: int = 0
+    ) -> tuple[Spec, tuple[Threshold, ...]]:
         """What to ask of the model at this step."""
         reaches = [steps_within(r.within, step_ms) if r.within else None for r in self.rules]
         horizon = self.settings.horizon_steps(step_ms) or DEFAULT_HORIZON
@@ -33,18 +35,13 @@ class Profile:
             fixed = [rule.within for rule in self.rules if isinstance(rule.within, int)]
             horizon = max([horizon, *(filter(None, reaches) if clocked else fixed)])
         horizon = min(horizon, MAX_HORIZON)
+        if _SHORTEST_KEPT <= kept_horizon / horizon <= _LONGEST_KEPT:
+            horizon = kept_horizon
         thresholds = tuple(
             Threshold(rule.above, rule.below, min(reach or horizon, horizon))
             for rule, reach in zip(self.rules, reaches, strict=True)
         )
         return self.settings.spec(horizon, step_ms if clocked else None), thresholds
-
-    def stale_after_ms(self, step_ms: int | None) -> int | None:
-        if isinstance(chosen := self.settings.stale_after, int):
-            return chosen
-        if chosen == "off" or step_ms is None:
-            return None
-        return max(_STALE_STEPS * step_ms, _LEAST_STALE_MS)
 
     @cached_property
     def transform(self) -> Transform | None:

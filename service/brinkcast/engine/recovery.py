@@ -82,14 +82,16 @@ def _relearn(name: str, profile: Profile, history: Sequence[Reading]) -> Series:
 
 def _reconfigure(old: Series, profile: Profile, history: Sequence[Reading]) -> Series:
     was, now = old.profile.settings, profile.settings
-    track = Track(profile, old.track.cadence)
+    # A learnt step may have kept a horizon that is a little off; a new rule should not undo that.
+    kept = old.track.pipeline.spec.horizon if was == now and now.step is None else 0
+    track = Track(profile, old.track.cadence, horizon=kept)
     same_values = was.aggregate == now.aggregate and (not now.aggregate or was.step == now.step)
     if same_values and track.carry_over(old.track):
         series = Series(old.name, profile, track)
         series.bucket, series.newest_ms, series.origin_ms = old.bucket, old.newest_ms, old.origin_ms
     else:
         series = _relearn(old.name, profile, history)
-    series.count, series.forecasts = old.count, old.forecasts
+    series.count, series.forecasts, series.silence = old.count, old.forecasts, old.silence
     episodes = {r.name: episode for r, episode in zip(old.profile.rules, old.episodes, strict=True)}
     series.episodes = [episodes.get(rule.name) or Episode() for rule in profile.rules]
     return series

@@ -9,6 +9,7 @@ from brinkcast.engine.alerts import Message, episode_id, rule_alert
 from brinkcast.engine.episode import BREACHED, FIRING, Episode
 from brinkcast.engine.grid import LATE, REPEAT
 from brinkcast.engine.profile import Profile
+from brinkcast.engine.silence import Silence
 from brinkcast.engine.track import Track
 from brinkcast.errors import Unusable
 from brinkcast.ingest.reading import Reading
@@ -16,7 +17,7 @@ from brinkcast.settings.base import format_duration
 from brinkcast_models.spec import DomainError
 
 _RANK = {None: 0, FIRING: 1, BREACHED: 2}
-_UNLEARNT: dict[int | None, str] = {REPEAT: "repeat", LATE: "late"}
+_UNLEARNT = {REPEAT: "repeat", LATE: "late"}
 
 
 class Series:
@@ -30,9 +31,11 @@ class Series:
         "origin_ms",
         "probabilities",
         "profile",
+        "silence",
         "steps",
         "time_ms",
         "track",
+        "unlearnt",
         "value",
     )
 
@@ -42,13 +45,15 @@ class Series:
         self.track = track or Track(profile)
         self.episodes = [Episode() for _ in profile.rules]
         self.bucket = Bucket()
+        self.silence = Silence()
         self.count = 0  # readings accepted
         self.forecasts = 0  # forecasts made: one a reading, or one a step if aggregated
-        self.newest_ms: int | None = None  # the time of the last reading, learnt or not
+        self.newest_ms = 0  # the time of the last reading, learnt or not
         self.origin_ms = 0  # the time of the last reading that was learnt
         # These describe the last reading, for its message.
         self.time_ms, self.value = 0, 0.0
         self.steps: int | None = None  # steps advanced, REPEAT or LATE; None if only collected
+        self.unlearnt: str | None = None  # why the model did not learn from it
         self.probabilities: Sequence[float | None] = ()
 
     def admit(self, reading: Reading, arrived_ms: int, max_future_ms: int) -> None:
@@ -56,7 +61,7 @@ class Series:
         if reading.time_ms - arrived_ms > max_future_ms:
             # A simulation may run ahead of the clock, as long as it gets there step by step.
             allowed = max(max_future_ms, 3 * (self.track.step_ms or 0))
-            if self.newest_ms is None or reading.time_ms - self.newest_ms > allowed:
+            if reading.time_ms - max(self.newest_ms, self.origin_ms, arrived_ms) > allowed:
                 limit = format_duration(max_future_ms)
                 raise Unusable(
                     "future",
@@ -77,8 +82,10 @@ class Series:
         settings = self.profile.settings
         if settings.aggregate is None or settings.step is None:
             return self._forecast(time_ms, value, timed, features)
-        self.steps = None
-        closed = self.bucket.add(time_ms, value, settings.step, settings.aggregate)
+        self.steps, self.unlearnt, closed = None, _UNLEARNT[LATE], None
+        if self.bucket.accepts(time_ms, settings.step):
+            self.unlearnt = None
+            closed = self.bucket.add(time_ms, value, settings.step, settings.aggregate)
         alerts = self._forecast(*closed, True, None) if closed else []
         for index, rule in enumerate(self.profile.rules):
             episode = self.episodes[index]
@@ -92,11 +99,6 @@ class Series:
         """Whether the last reading is one that gets a forecast message."""
         every = self.profile.settings.publish_every
         return self.steps is not None and (self.forecasts - 1) % every == 0
-
-    @property
-    def unlearnt(self) -> str | None:
-        """Why the model did not learn from the last reading, if it did not."""
-        return _UNLEARNT.get(self.steps)
 
     @property
     def risk(self) -> float:
@@ -123,7 +125,7 @@ class Series:
     ) -> list[Message]:
         track = self.track
         self.steps = steps = track.learn(time_ms, value, timed, features)
-        self.time_ms, self.value = time_ms, value
+        self.time_ms, self.value, self.unlearnt = time_ms, value, _UNLEARNT.get(steps)
         self.forecasts += 1
         if steps > 0:
             self.origin_ms = time_ms

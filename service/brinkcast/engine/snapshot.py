@@ -7,6 +7,7 @@ from dataclasses import asdict
 from brinkcast.engine.aggregate import Bucket
 from brinkcast.engine.envelope import Damaged, NewerFormat, seal, unseal
 from brinkcast.engine.episode import Episode
+from brinkcast.engine.jumps import Jumps
 from brinkcast.engine.profile import Profile
 from brinkcast.engine.series import Series
 from brinkcast.engine.track import Track
@@ -23,6 +24,7 @@ def dump(series: Series) -> bytes:
             "newest_ms": series.newest_ms,
             "origin_ms": series.origin_ms,
             "bucket": asdict(series.bucket),
+            "pause_ms": series.silence.pause_ms,
             "episodes": [asdict(episode) for episode in series.episodes],
             "track": series.track.state() if series.count else None,
         }
@@ -40,7 +42,8 @@ def load(name: str, data: bytes, likely_profile: Profile) -> Series:
         series = Series(name, profile, state["track"] and Track.from_state(profile, state["track"]))
         series.count, series.forecasts = state["count"], state["forecasts"]
         series.newest_ms, series.origin_ms = state["newest_ms"], state["origin_ms"]
-        series.bucket = Bucket(**state["bucket"])
+        series.bucket = Bucket(**state["bucket"] | {"jumps": Jumps(**state["bucket"]["jumps"])})
+        series.silence.pause_ms = state["pause_ms"]
         series.episodes = [Episode(**episode) for episode in state["episodes"]]
     except (Damaged, NewerFormat):
         raise

@@ -9,6 +9,7 @@ from typing import Any
 from brinkcast.engine.cadence import Cadence
 from brinkcast.engine.forecasts import ForecastWriter
 from brinkcast.engine.grid import Grid
+from brinkcast.engine.jumps import Jumps
 from brinkcast.engine.profile import Profile
 from brinkcast_models.parts import Features
 from brinkcast_models.pipeline import Pipeline
@@ -19,26 +20,40 @@ _SIMILAR_STEP = 1.6
 
 
 class Track:
-    __slots__ = ("cadence", "failed", "grid", "pipeline", "profile", "step_ms", "writer")
+    __slots__ = (
+        "cadence",
+        "failed",
+        "grid",
+        "pipeline",
+        "profile",
+        "step_ms",
+        "thresholds",
+        "writer",
+    )
 
     def __init__(
-        self, profile: Profile, cadence: Cadence | None = None, failed: bool = False
+        self,
+        profile: Profile,
+        cadence: Cadence | None = None,
+        failed: bool = False,
+        horizon: int = 0,
     ) -> None:
-        step_ms = profile.settings.step
         self.profile = profile
-        self.cadence = Cadence(step_ms, clocked=True) if step_ms else cadence or Cadence()
-        self.grid = Grid()
         self.failed = failed  # the model threw, and the naive one has replaced it
-        self._build()
+        self._start(cadence, horizon)
 
     def learn(self, time_ms: int, value: float, timed: bool, features: Features | None) -> int:
         """Returns the steps that the reading advanced the series by, or REPEAT or LATE."""
-        grid, cadence = self.grid, self.cadence
-        if timed and time_ms < (grid.anchor_ms or 0) and grid.take_back_jump(time_ms, self.step_ms):
-            cadence.forget_after(time_ms)
-        if self.profile.settings.step is None and cadence.observe(time_ms, value, timed):
-            self._change_step(timed)
-        return self._advance(time_ms, value, timed, features)
+        try:
+            if timed and self.grid.take_back_jump(time_ms, self.step_ms):
+                self.cadence.forget_after(time_ms)
+            if self.profile.settings.step is None and self.cadence.observe(time_ms, value, timed):
+                self._change_step(timed)
+            return self._advance(time_ms, value, timed, features)
+        except Exception:  # whatever goes wrong with one series, it must not stop its stream
+            self.failed = True
+            self._start(None, 0)
+            return self._advance(time_ms, value, timed, None)
 
     def carry_over(self, old: Track) -> bool:
         """Take over what `old` has learnt. False if it does not fit, and nothing was taken."""
@@ -54,13 +69,14 @@ class Track:
             "cadence": asdict(self.cadence),
             "grid": asdict(self.grid),
             "failed": self.failed,
+            "horizon": self.pipeline.spec.horizon,
             "model": self.pipeline.state(),
         }
 
     @classmethod
     def from_state(cls, profile: Profile, state: dict[str, Any]) -> Track:
-        track = cls(profile, Cadence(**state["cadence"]), state["failed"])
-        track.grid = Grid(**state["grid"])
+        track = cls(profile, Cadence(**state["cadence"]), state["failed"], state["horizon"])
+        track.grid = Grid(**state["grid"] | {"jumps": Jumps(**state["grid"]["jumps"])})
         track.pipeline.restore(state["model"])
         return track
 
@@ -70,27 +86,28 @@ class Track:
             steps = grid.place(time_ms, self.step_ms)
         else:
             steps = grid.place_untimed(time_ms, self.pipeline.spec.step_ms)
+        if steps > 1:
+            self.pipeline.skip(steps - 1)
         if steps > 0:
-            try:
-                if steps > 1:
-                    self.pipeline.skip(steps - 1)
-                self.pipeline.step(value, round(grid.anchor_ms or 0), features)
-            except Exception:  # one series' model must never stop its stream
-                self.failed = True
-                self._build()
-                self.pipeline.step(value, round(grid.anchor_ms or 0))
+            self.pipeline.step(value, round(grid.anchor_ms or 0), features)
         return steps
 
-    def _build(self) -> None:
+    def _start(self, cadence: Cadence | None, horizon: int) -> None:
+        step_ms = self.profile.settings.step
+        self.cadence = Cadence.known(step_ms) if step_ms else cadence or Cadence()
+        self.grid: Grid = Grid()
+        self._build(horizon)
+
+    def _build(self, kept_horizon: int) -> None:
         self.step_ms = self.cadence.step_ms
-        spec, thresholds = self.profile.plan(self.step_ms, self.cadence.clocked)
-        self.pipeline = Pipeline(_baseline(spec) if self.failed else spec, thresholds)
-        named = {rule.name: t for rule, t in zip(self.profile.rules, thresholds, strict=True)}
+        spec, self.thresholds = self.profile.plan(self.step_ms, self.cadence.clocked, kept_horizon)
+        self.pipeline = Pipeline(_baseline(spec) if self.failed else spec, self.thresholds)
+        named = {rule.name: t for rule, t in zip(self.profile.rules, self.thresholds, strict=True)}
         self.writer = ForecastWriter(self.pipeline.forecast, spec.levels, named, self.step_ms)
 
     def _change_step(self, timed: bool) -> None:
         old_pipeline, old_step_ms = self.pipeline, self.step_ms
-        self._build()
+        self._build(0 if self.cadence.settling else old_pipeline.spec.horizon)
         # Readings without times were a step each all along, whatever a step turns out to be.
         holds = not timed or self._similar_step(old_step_ms)
         if self.cadence.settling or not (holds and self.pipeline.carry_over(old_pipeline)):

@@ -47,6 +47,10 @@ class SeriesSettings(Section):
     stale_after: SpanOrOff | None = None
     publish_every: StrictInt = Field(1, ge=1)
 
+    @property
+    def thins_forecasts(self) -> bool:
+        return self.aggregate is not None or self.publish_every > 1
+
     def horizon_steps(self, step_ms: int | None) -> int | None:
         return steps_within(self.horizon or DEFAULT_HORIZON, step_ms)
 

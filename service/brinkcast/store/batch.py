@@ -26,12 +26,13 @@ class Change:
     series: Series
     records: list[bytes] = field(default_factory=list)
     latest: int = 0  # where its newest message is in `Batch.forecasts`, counted from 1
-    unsaved: bool = False  # it needs a snapshot, whether or not one is due
+    start: bytes | None = None  # a snapshot from before the records, if Redis lacks a usable one
 
 
 class Batch:
     def __init__(self) -> None:
         self.cursor: bytes | None = None
+        self.begun: bytes | None = None  # "ID READINGS" of an entry that is only partly applied
         self.entries = 0  # how far the stream's position moves
         self.oldest_ms: int | None = None  # when its first entry arrived
         self.control_cursor: bytes | None = None
@@ -49,7 +50,16 @@ class Batch:
     @property
     def is_empty(self) -> bool:
         work = self.alerts or self.events or self.silent or self.forgotten
-        return not (self.cursor or self.entries or self.control_cursor or work)
+        return not (self.cursor or self.begun or self.entries or self.control_cursor or work)
+
+    def advance(self, entry: Entry, arrived_ms: int, begun: bytes | None) -> None:
+        """The entry is applied: whole, or as far as `begun` says."""
+        self.oldest_ms = self.oldest_ms or arrived_ms
+        if begun:
+            self.begun = begun
+        else:
+            self.cursor = entry[0]
+            self.entries += 1
 
     def alert(self, alert: Message) -> None:
         is_open = alert["state"] != RESOLVED
@@ -57,7 +67,7 @@ class Batch:
         self.tally["alerts", alert["state"]] += 1
 
     def reject(self, entry: Entry, faults: list[Unusable]) -> None:
-        """One record an entry, however many of its readings were unusable."""
+        """One record, however many of the entry's readings were unusable."""
         entry_id, fields = entry
         reason = "; ".join(map(str, faults[:_MOST_REASONS]))
         if len(faults) > _MOST_REASONS:

@@ -57,6 +57,7 @@ class Committer:
         args = self._fixed_args | {
             "sequence": self._sequence,
             "cursor": self._cursor,
+            "begun": batch.begun,
             "position": self.position,
             "control_cursor": batch.control_cursor,
             "rules": batch.rules,
@@ -77,7 +78,7 @@ class Committer:
     def _row(self, change: Change, index: Callable[[str], int]) -> tuple[Any, ...]:
         series, keys = change.series, self._keys
         name = series.name
-        stale_after = series.profile.stale_after_ms(series.track.step_ms) or 0
+        stale_after = series.silence.limit_ms(series.profile.settings, series.track.step_ms) or 0
         row = (
             name,
             index(keys.journal(name)),
@@ -88,9 +89,8 @@ class Committer:
         )
         # Series that are fed in turn would otherwise all be due in the same batch.
         since_due = (series.count + zlib.crc32(name.encode())) % SNAPSHOT_EVERY
-        if change.unsaved or since_due < len(change.records):
-            return *row, index(keys.snapshot(name)), snapshot.dump(series)
-        return row
+        stored = snapshot.dump(series) if since_due < len(change.records) else change.start
+        return (*row, index(keys.snapshot(name)), stored) if stored else row
 
     async def _send(self, keys: list[str], args: dict[str, Any]) -> None:
         verdict = await _SCRIPT(self._redis, keys, **args)

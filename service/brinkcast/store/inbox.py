@@ -41,6 +41,7 @@ class Delivery(NamedTuple):
     commands: list[Command]
     missed: int  # entries removed before they were read; negative if the count has restarted
     is_backlog: bool  # more may be waiting
+    asked_at: float  # on the monotonic clock; unless `is_backlog`, no earlier entry is unread
 
 
 class Inbox:
@@ -57,6 +58,7 @@ class Inbox:
     async def read(self) -> Delivery:
         """Changes nothing if it fails, so it can be tried again."""
         missed = await self._audit() if time.monotonic() >= self._audit_at else 0
+        asked_at = time.monotonic()
         try:
             # One read of both streams, so no entry is seen before a command that precedes it.
             reply = await self._redis.xread(self._cursors, count=self._count, block=_BLOCK_MS)
@@ -80,7 +82,7 @@ class Inbox:
             Command(entry_id, id_order(fields[b"after"]), fields[b"command"], fields[b"subject"])
             for entry_id, fields in controls
         ]
-        return Delivery(entries, commands, missed, is_backlog)
+        return Delivery(entries, commands, missed, is_backlog, asked_at)
 
     async def _audit(self) -> int:
         """Compare the entries that the stream was given with those that were read."""

@@ -28,6 +28,7 @@ class Standing(NamedTuple):
     workers: list[str]  # all that are alive and willing to own it
     sequence: int  # commits under this token
     cursor: bytes  # the id of the last entry applied
+    begun: bytes  # "ID READINGS" of the last entry that took several commits
     position: int  # how many entries the stream had been given, up to the cursor
     control_cursor: bytes
     rules: bytes  # the rules created over HTTP that are in force at the cursor, as JSON
@@ -53,13 +54,14 @@ class Lease:
         )
         if version > FORMAT:
             raise NewerFormat(f"stream {keys.stream!r}", version)
-        owner, held, restarted, workers, (sequence, cursor, position, control, rules) = reply
+        owner, held, restarted, workers, (sequence, cursor, begun, position, control, rules) = reply
         return Standing(
             owner=owner and owner.decode(),
             token=held and held.decode(),
             workers=[worker.decode() for worker in workers],
             sequence=int(sequence or 0),
             cursor=cursor or b"0-0",
+            begun=begun or b"",
             position=int(position or 0),
             control_cursor=control or b"0-0",
             rules=rules or b"[]",

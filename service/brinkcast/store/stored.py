@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -58,9 +59,15 @@ async def fetch_open_alerts(redis: Redis, keys: Keys) -> list[Message]:
     return sorted(alerts, key=lambda alert: (alert["since_ms"], alert["id"]))
 
 
-async def fetch_overdue(redis: Redis, keys: Keys, expire_ms: int | None) -> Overdue:
+async def fetch_overdue(redis: Redis, keys: Keys, expire_ms: int | None, read_at: float) -> Overdue:
+    """As of `read_at` on the monotonic clock, since readings may have arrived after it."""
+    unread_ms = round(1000 * (time.monotonic() - read_at))
     now_ms, stale, expired = await _OVERDUE(
-        redis, [keys.due, keys.seen, keys.latest], expire_ms=expire_ms, most=_MOST_OVERDUE
+        redis,
+        [keys.due, keys.seen, keys.latest],
+        expire_ms=expire_ms,
+        unread_ms=unread_ms,
+        most=_MOST_OVERDUE,
     )
     return Overdue(now_ms, [_idle(*row) for row in stale], [_idle(*row) for row in expired])
 

@@ -23,24 +23,22 @@ from brinkcast.store.batch import Batch
 from brinkcast.store.commit import Committer
 from brinkcast.store.connection import Redis
 from brinkcast.store.control import parse_rules
-from brinkcast.store.inbox import Command, Delivery, Entry, Inbox, id_order
+from brinkcast.store.inbox import Command, Delivery, Inbox, id_order
 from brinkcast.store.keys import Keys
 from brinkcast.store.lease import Standing
 from brinkcast.store.stored import Stored, fetch_open_alerts, fetch_overdue, fetch_series
 from brinkcast.worker.health import Health
 from brinkcast.worker.metrics import Metrics
 from brinkcast.worker.roster import Roster
+from brinkcast.worker.splitter import Part, Splitter, readings_in
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
-Decoded = tuple[Entry, int, list[Reading | Unusable]]  # with its time of arrival
 
 _TURN_S = 0.002  # between turns of the event loop, which serve leases, HTTP and our own I/O
 _BATCH_S = 0.025  # of work in one commit
 _SWEEP_EVERY_S = 0.5
-_CHUNK_READINGS = 1024
 _FETCH_COUNT = 32  # series at a time, as each is about 100 KB
-_EARLIEST_CLOCK_MS = 10**12  # a smaller entry id was chosen by its producer, and is no time
 
 
 class Consumer:
@@ -55,12 +53,14 @@ class Consumer:
     ) -> None:
         self._redis, self._keys, self._standing = redis, keys, standing
         self._settings, self._health, self._metrics = settings, health, metrics
-        self._decoder = Decoder(keys.stream, settings.input_for(keys.stream))
+        decoder = Decoder(keys.stream, settings.input_for(keys.stream))
+        self._splitter = Splitter(decoder, standing.begun)
         self.inbox = Inbox(redis, keys, standing)
         self.committer = Committer(redis, keys, standing, settings)
         self.roster = Roster(settings, [], 0)
         self.stopping = False  # set it to end the run after the batch in hand
         self._batch = Batch()
+        self._faults: list[Unusable] = []  # of the entry in hand
         self._commands: deque[Command] = deque()
         self._committing: asyncio.Task[None] | None = None
         self._commit_at = self._sweep_at = 0.0
@@ -76,7 +76,7 @@ class Consumer:
                 await self._consume(delivery)
                 # Behind a backlog, a series that looks silent may only be waiting its turn.
                 if not delivery.is_backlog and time.monotonic() >= self._sweep_at:
-                    await self._sweep()
+                    await self._sweep(delivery.asked_at)
             if ahead:
                 ahead.cancel()
 
@@ -94,40 +94,25 @@ class Consumer:
             self._report("lost", f"{delivery.missed} entries were trimmed before they were read")
         self._commands += delivery.commands
         self._commit_at = time.perf_counter() + _BATCH_S
-        for chunk in self._decode(delivery.entries):
-            await self._apply(chunk)
+        for chunk in self._splitter.chunks(delivery.entries):
+            await self._apply(chunk, thin=self._settings.latest_only and delivery.is_backlog)
             if self.stopping:
                 return
         await self._commit()
         while self._commands and not delivery.is_backlog:
             await self._obey(self._commands.popleft())
 
-    def _decode(self, entries: list[Entry]) -> Iterator[list[Decoded]]:
-        """In chunks, as one entry can hold thousands of readings and take long to decode."""
-        chunk, count = [], 0
-        for entry in entries:
-            id_ms = int(entry[0].partition(b"-")[0])
-            arrived_ms = id_ms if id_ms >= _EARLIEST_CLOCK_MS else time.time_ns() // 10**6
-            readings = self._decoder.decode(entry[1], id_ms)
-            chunk.append((entry, arrived_ms, readings))
-            count += len(readings)
-            if count >= _CHUNK_READINGS or time.perf_counter() > self._commit_at:
-                yield chunk
-                chunk, count = [], 0
-        if chunk:
-            yield chunk
-
-    async def _apply(self, chunk: list[Decoded]) -> None:
-        roster, clock = self.roster, time.perf_counter
-        lasts = self._settings.latest_only and {r.series: r for r in _readings(chunk)}
-        lookahead = _readings(chunk)
+    async def _apply(self, parts: list[Part], thin: bool) -> None:
+        roster, faults, clock = self.roster, self._faults, time.perf_counter
+        newest = thin and {reading.series: reading for reading in readings_in(parts)}
+        lookahead = readings_in(parts)
         fetched: dict[str, Stored] = {}
         turn_at = clock() + _TURN_S
-        for entry, arrived_ms, readings in chunk:
+        for entry, arrived_ms, readings, begun in parts:
             while self._commands and self._commands[0].after < id_order(entry[0]):
                 await self._obey(self._commands.popleft())
                 fetched.clear()
-            batch, faults = self._batch, []
+            batch = self._batch
             for reading in readings:
                 if isinstance(reading, Unusable):
                     faults.append(reading)
@@ -138,21 +123,24 @@ class Consumer:
                         if name not in fetched:
                             fetched = await self._fetch(name, lookahead)
                         roster.enrol(reading, arrived_ms, fetched[name], batch)
-                    roster.apply(reading, arrived_ms, batch, not lasts or lasts[name] is reading)
+                    outdated = bool(newest and newest[name] is not reading)
+                    roster.apply(reading, arrived_ms, batch, outdated)
                 except Unusable as fault:
                     faults.append(fault)
-                if clock() > turn_at:
-                    await asyncio.sleep(0)
-                    turn_at = clock() + _TURN_S
-            if faults:
+            batch.advance(entry, arrived_ms, begun)
+            now = clock()
+            is_due = now > self._commit_at or self.stopping
+            if faults and (is_due or not begun):
                 batch.reject(entry, faults)
-            batch.cursor, batch.oldest_ms = entry[0], batch.oldest_ms or arrived_ms
-            batch.entries += 1
-            if clock() > self._commit_at or self.stopping:
+                faults.clear()
+            if is_due:
                 await self._commit()
                 self._commit_at = clock() + _BATCH_S
                 if self.stopping:
                     return
+            elif now > turn_at:
+                await asyncio.sleep(0)
+                turn_at = clock() + _TURN_S
 
     async def _fetch(self, needed: str, lookahead: Iterator[Reading]) -> dict[str, Stored]:
         """Fetch the series that is needed now, and the next few that will be."""
@@ -177,10 +165,10 @@ class Consumer:
             self.roster.forget(command.subject.decode(), reason, batch, delete)
         await self._settle()
 
-    async def _sweep(self) -> None:
+    async def _sweep(self, read_at: float) -> None:
         await self._settle()
-        expire = self._settings.expire_after
-        fetch = partial(fetch_overdue, self._redis, self._keys, None if expire == "off" else expire)
+        expire_ms = None if (after := self._settings.expire_after) == "off" else after
+        fetch = partial(fetch_overdue, self._redis, self._keys, expire_ms, read_at)
         overdue = await self._persist("load", fetch)
         self.roster.sweep(overdue, self._batch)
         await self._settle()
@@ -219,7 +207,3 @@ class Consumer:
     def _report(self, kind: str, detail: str) -> None:
         log.warning("stream %r: %s", self._keys.stream, detail)
         self._batch.event(kind, detail)
-
-
-def _readings(chunk: list[Decoded]) -> Iterator[Reading]:
-    return (r for _, _, readings in chunk for r in readings if isinstance(r, Reading))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 
-from brinkcast.engine import journal
+from brinkcast.engine import journal, snapshot
 from brinkcast.engine.alerts import Message, stale_alert
 from brinkcast.engine.grid import LATE
 from brinkcast.engine.profile import Profiles
@@ -48,12 +48,12 @@ class Roster:
             batch.event("rebuilt", detail, name)
             batch.damaged += [name, stored.snapshot or b""]
         unsaved |= match_published(series, self.open.by_series.get(name, {}))
-        batch.changes[name] = Change(series, unsaved=unsaved)
+        batch.changes[name] = Change(series, start=snapshot.dump(series) if unsaved else None)
         self.series[name] = series
         self.listed += not stored.listed
 
-    def apply(self, reading: Reading, arrived_ms: int, batch: Batch, publish: bool) -> None:
-        """Raises Unusable, and then has changed nothing."""
+    def apply(self, reading: Reading, arrived_ms: int, batch: Batch, outdated: bool) -> None:
+        """An `outdated` reading's forecast may be left out. Raises Unusable before any change."""
         name = reading.series
         series = self.series[name]
         series.admit(reading, arrived_ms, self._settings.max_future)
@@ -64,7 +64,9 @@ class Roster:
             self.open.publish(alert, batch)
         change = batch.changes.get(name) or batch.changes.setdefault(name, Change(series))
         change.records.append(journal.encode(series.count, reading, series.profile.uses_features))
-        if publish and series.publishes:
+        series.silence.end(arrived_ms, series.track.step_ms)
+        # Where not every reading has a forecast, the newer one may have none.
+        if series.publishes and (not outdated or series.profile.settings.thins_forecasts):
             batch.forecasts += (name, series.message())
             if series.steps != LATE:
                 change.latest = len(batch.forecasts)

@@ -96,6 +96,7 @@ end
 -- 5. The cursors.
 call('HSET', meta, 'sequence', args.sequence, 'cursor', args.cursor, 'position', args.position,
      'expires', now + args.lease_ms)
+if args.begun then call('HSET', meta, 'begun', args.begun) end
 if args.control_cursor then
   call('HSET', meta, 'control_cursor', args.control_cursor)
   call('XTRIM', control, 'MINID', args.control_cursor)

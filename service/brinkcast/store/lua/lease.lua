@@ -19,7 +19,7 @@ if args.action == 'take' and not live then
   local cursor = call('HGET', meta, 'cursor')
   restarted = cursor and id_before(last_id, cursor)
   if not cursor or restarted then
-    call('HSET', meta, 'cursor', '0-0', 'position', added - length)
+    call('HSET', meta, 'cursor', '0-0', 'begun', '', 'position', added - length)
   end
   -- A failover can repeat a fence number, so the token is random as well.
   token = call('HINCRBY', meta, 'fence', 1) .. '-' .. args.nonce
@@ -45,5 +45,5 @@ end
 return {
   args.format, live and owner or false, live and token or false, restarted and 1 or 0,
   call('ZRANGE', workers, 0, -1),
-  call('HMGET', meta, 'sequence', 'cursor', 'position', 'control_cursor', 'rules'),
+  call('HMGET', meta, 'sequence', 'cursor', 'begun', 'position', 'control_cursor', 'rules'),
 }

@@ -13,4 +13,6 @@ local function until_time(key, time)
   return found
 end
 
-return {now, until_time(due, now), args.expire_ms and until_time(seen, now - args.expire_ms) or {}}
+local known = now - args.unread_ms
+local expired = args.expire_ms and until_time(seen, known - args.expire_ms) or {}
+return {now, until_time(due, known), expired}

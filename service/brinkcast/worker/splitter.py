@@ -1,0 +1,54 @@
+"""Decodes entries into parts of bounded size. One entry can hold thousands of readings."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+
+from brinkcast.errors import Unusable
+from brinkcast.ingest.entries import Decoder
+from brinkcast.ingest.reading import Reading
+from brinkcast.ingest.times import LATEST_MS
+from brinkcast.store.inbox import Entry
+
+# An entry, its arrival, some of its readings, and, if more follow, "ID READINGS" applied so far.
+# A commit can end after any part.
+Part = tuple[Entry, int, list[Reading | Unusable], bytes | None]
+
+_PART_READINGS = 16
+_CHUNK_PARTS = 512
+_CHUNK_S = 0.025
+_EARLIEST_CLOCK_MS = 10**12
+
+
+class Splitter:
+    def __init__(self, decoder: Decoder, begun: bytes) -> None:
+        self._decoder = decoder
+        self._begun_id, _, count = begun.partition(b" ")
+        self._begun_count = int(count or 0)
+
+    def chunks(self, entries: list[Entry]) -> Iterator[list[Part]]:
+        """Each chunk is quick to decode, and is what the worker looks ahead over."""
+        parts: list[Part] = []
+        until = time.perf_counter() + _CHUNK_S
+        for entry in entries:
+            entry_id = entry[0]
+            arrived_ms = id_ms = int(entry_id.partition(b"-")[0])
+            if not _EARLIEST_CLOCK_MS <= id_ms <= LATEST_MS:  # chosen by the producer; no time
+                arrived_ms = time.time_ns() // 10**6
+            readings = self._decoder.decode(entry[1], id_ms)
+            done = self._begun_count if entry_id == self._begun_id else 0
+            while len(readings) - done > _PART_READINGS:
+                part = readings[done : done + _PART_READINGS]
+                done += _PART_READINGS
+                parts.append((entry, arrived_ms, part, b"%b %d" % (entry_id, done)))
+            parts.append((entry, arrived_ms, readings[done:], None))
+            if len(parts) >= _CHUNK_PARTS or time.perf_counter() > until:
+                yield parts
+                parts, until = [], time.perf_counter() + _CHUNK_S
+        if parts:
+            yield parts
+
+
+def readings_in(parts: list[Part]) -> Iterator[Reading]:
+    return (reading for part in parts for reading in part[2] if isinstance(reading, Reading))
