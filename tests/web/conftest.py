@@ -1,11 +1,15 @@
 import os
 
 import pytest
+from playwright.sync_api import expect, sync_playwright
 
-from tests.support.servers import Server
+from tests.support.servers import Server, program
 from tests.support.service import Stream
 from tests.web import samples
 from tests.web.site import Site
+
+PATIENCE_MS = 60_000
+expect.set_options(timeout=PATIENCE_MS)
 
 
 @pytest.fixture
@@ -38,3 +42,24 @@ def filled(tmp_path_factory):
         site.stop()
     finally:
         server.kill()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = program("chromium", "chromium-browser", "google-chrome")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def page(browser):
+    """Fails the test on a script error, a breach of the content policy, or a foreign request."""
+    page, faults = browser.new_page(viewport={"width": 1300, "height": 900}), []
+    page.set_default_timeout(PATIENCE_MS)
+    page.on("pageerror", lambda error: faults.append(error.stack))
+    page.on("console", lambda line: "Content Security" in line.text and faults.append(line.text))
+    page.on("request", lambda sent: "//127.0.0.1:" in sent.url or faults.append(sent.url))
+    page.on("dialog", lambda box: box.accept() if box.type == "confirm" else faults.append(box))
+    yield page
+    page.close()
+    assert faults == []

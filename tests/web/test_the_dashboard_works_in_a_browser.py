@@ -1,15 +1,18 @@
 import re
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.support.runs import MINUTE_MS, START_MS, wave
-from tests.support.servers import program
 from tests.web import samples
 from tests.web.site import ODD_NAMES
 
-PATIENCE_MS = 60_000
-expect.set_options(timeout=PATIENCE_MS)
+DIVERGING = """
+[[series]]
+match = "failing"
+model = "river.linear_model.LinearRegression"
+options = { optimizer = { class = "river.optim.SGD", lr = 5.0 } }
+"""
 # How many of a chart's pixels are close to one of the theme's colours.
 PAINTED = """([part, tone]) => {
   const canvas = document.querySelector(`[data-part=${part}] canvas`);
@@ -22,27 +25,6 @@ PAINTED = """([part, tone]) => {
   }
   return count;
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = program("chromium", "chromium-browser", "google-chrome")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
-
-
-@pytest.fixture
-def page(browser):
-    """Fails the test on a script error, a breach of the content policy, or a foreign request."""
-    page, faults = browser.new_page(viewport={"width": 1300, "height": 900}), []
-    page.set_default_timeout(PATIENCE_MS)
-    page.on("pageerror", lambda error: faults.append(error.stack))
-    page.on("console", lambda line: "Content Security" in line.text and faults.append(line.text))
-    page.on("request", lambda sent: "//127.0.0.1:" in sent.url or faults.append(sent.url))
-    page.on("dialog", lambda box: box.accept() if box.type == "confirm" else faults.append(box))
-    yield page
-    page.close()
-    assert faults == []
 
 
 def headline(page):
@@ -89,6 +71,21 @@ def test_from_empty_through_warming_up_to_live_and_stale(server, stream, start_s
     headline(page).to_have_text("This series was reset")
     page.get_by_text("Delete series").click()
     expect(page.get_by_text("Waiting for the first reading")).to_be_visible()
+
+
+def test_a_baseline_that_stands_in_is_shown(server, stream, start_site, page):
+    site = start_site(server.url, DIVERGING)
+    stream.send(wave(["failing", "sound"], range(100)))
+    stream.drain()
+    page.goto(f"{site.http}/#series=failing")
+    badge = page.locator("[data-part=facts] .badge", has_text="Fallback")
+    expect(badge).to_be_visible()
+    expect(page.locator(".verdict")).to_contain_text("a simple baseline stands in")
+    expect(page.locator(".row", has_text="fallback").locator("b")).to_have_text(["failing"])
+    page.locator(".row", has_text="sound").click()
+    expect(page.locator("[data-part=name]")).to_have_text("sound")
+    headline(page).to_be_visible()
+    expect(badge).to_have_count(0)
 
 
 def test_losing_redis_or_the_service_is_shown(server, site, page):

@@ -19,6 +19,12 @@ export async function call(method, path, { query, body, signal } = {}) {
 
 export const get = (path, query, signal) => call("GET", path, { query, signal });
 
+/** The message comes first: readings that were older than it would show as a gap in the line. */
+export async function forecastWithHistory(query, { limit, signal }) {
+  const message = await get("series/-", query, signal);
+  return { message, history: await get("series/-/history", { ...query, limit }, signal) };
+}
+
 /** Why the worker is not ready. Failing to ask is left for the other requests to report. */
 export async function problems() {
   const asked = fetch("readyz", {

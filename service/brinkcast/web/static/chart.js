@@ -3,7 +3,7 @@
 import { el } from "./dom.js";
 import { colour } from "./theme.js";
 
-export const FONT = "12px Inter, system-ui, sans-serif";
+const FONT = "12px Inter, system-ui, sans-serif";
 
 export class Chart {
   #shape = null;

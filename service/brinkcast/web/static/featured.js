@@ -1,6 +1,6 @@
 // The top of the overview: the riskiest series' forecasts, or a welcome while there are none.
 
-import { get } from "./api.js";
+import { forecastWithHistory, get } from "./api.js";
 import { el, render } from "./dom.js";
 import { ForecastChart } from "./forecast-chart.js";
 import { keepFresh } from "./live.js";
@@ -44,10 +44,10 @@ class Card {
       return;
     }
     const query = { name: summary.series, stream: summary.stream };
-    const [message, history] = await Promise.all([
-      get("series/-", query, this.signal),
-      get("series/-/history", { ...query, limit: READINGS }, this.signal),
-    ]);
+    const { message, history } = await forecastWithHistory(query, {
+      limit: READINGS,
+      signal: this.signal,
+    });
     const watched = withCrossings(
       rules().filter(({ name }) => name === summary.rule),
       message,

@@ -3,7 +3,8 @@
 import { ApiError, open } from "./api.js";
 
 const RECONNECT_MS = 2000;
-const REST_PER_WORK = 4; // after a slow answer, wait this many times as long before the next
+const REST_PER_WORK = 4; // after slow answers, wait this many times as long before the next
+const LONGEST_REST_MS = 8000;
 
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
@@ -21,10 +22,24 @@ function tolerate(error) {
 }
 
 /**
+ * Turns the time that each run took into the rest after it. One slow run is a stall, not load,
+ * and what it fetched is about to change as the worker catches up.
+ */
+export function pacer(restMs) {
+  let beforeMs = 0;
+  return (tookMs) => {
+    const usualMs = Math.min(beforeMs, tookMs);
+    beforeMs = tookMs;
+    return Math.max(restMs, Math.min(REST_PER_WORK * usualMs, LONGEST_REST_MS));
+  };
+}
+
+/**
  * Runs `task` now and every `everyMs`, one run at a time, until `signal` aborts.
  * `soon()` asks for a run once `restMs` has passed, and `now()` for one without that wait.
  */
 export function keepFresh(task, { everyMs, restMs = everyMs, signal }) {
+  const restAfter = pacer(restMs);
   let soon, now;
   (async () => {
     while (!signal?.aborted) {
@@ -32,9 +47,7 @@ export function keepFresh(task, { everyMs, restMs = everyMs, signal }) {
       const urged = new Promise((resolve) => (now = resolve));
       const started = performance.now();
       await task().catch(tolerate);
-      const rested = sleep(
-        Math.max(restMs, Math.min(REST_PER_WORK * (performance.now() - started), 8000)),
-      );
+      const rested = sleep(restAfter(performance.now() - started));
       await Promise.race([urged, Promise.all([rested, Promise.race([asked, sleep(everyMs)])])]);
       await visible();
     }

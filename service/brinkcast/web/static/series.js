@@ -1,7 +1,7 @@
 // The main pane for one series: fetches what is known of it, and hands that to the parts.
 
 import { showAlerts } from "./alerts.js";
-import { call, get } from "./api.js";
+import { call, forecastWithHistory, get } from "./api.js";
 import { CrossingChart } from "./crossing-chart.js";
 import { byId, mount, render } from "./dom.js";
 import { ForecastChart, legend } from "./forecast-chart.js";
@@ -30,11 +30,9 @@ export function showSeries(name, stream, onChange, signal) {
 
   async function load() {
     try {
-      [known.message, known.history, { alerts: known.open }] = await Promise.all([
-        get("series/-", query, signal),
-        get("series/-/history", query, signal),
-        get("alerts", filter, signal),
-      ]);
+      const latest = await forecastWithHistory(query, { signal });
+      const { alerts: open } = await get("alerts", filter, signal);
+      Object.assign(known, latest, { open });
       trial.follow(known.message, known.history.value);
     } catch (error) {
       if (error.status !== 404 && error.status !== 400) throw error;
