@@ -85,7 +85,7 @@ def test_ctrl_c_says_how_far_it_got(server, file, tmp_path):
 def test_readings_that_the_service_would_refuse_are_announced(server, tmp_path, capsys):
     (tmp_path / "late.csv").write_text("time,value\n2020-01-01,1\n2999-01-01,2\n")
     feed(str(tmp_path / "late.csv"), redis=server.url)
-    assert "will reject 1 of the readings" in capsys.readouterr().err
+    assert "may reject 1 of the readings" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -96,3 +96,17 @@ def test_failures_name_their_cause(server, file, flags, cause):
     server.kill()
     with pytest.raises(BrinkcastError, match=cause):
         feed(file, redis=server.url, **flags)
+
+
+def test_it_warns_of_just_the_readings_that_the_service_rejects(
+    server, stream, serve, tmp_path, capsys
+):
+    now_s = int(time.time())
+    hours = {"creeping": range(0, 100, 10), "leaping": (0, 1, 60, 61, 2), "ahead": (30,)}
+    rows = (f"{name},{now_s + 3600 * hour},1" for name in hours for hour in hours[name])
+    (tmp_path / "soon.csv").write_text("\n".join(["series,time,value", *rows]))
+    feed(str(tmp_path / "soon.csv"), redis=server.url)
+    assert "may reject 3 of the readings" in capsys.readouterr().err
+    serve(server.url).wait_ready()
+    stream.drain()
+    assert len(stream.rejected()) == 3

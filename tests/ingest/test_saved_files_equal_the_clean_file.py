@@ -46,6 +46,7 @@ SAVED = {
     "one stray byte": CLEAN.encode().replace("ü".encode(), b"\xfc", 1),
     "decomposed accent": CLEAN.replace("ü", "u\u0308", 1),
     **{module.__name__: module.compress(CLEAN.encode()) for module in (gzip, bz2, lzma)},
+    "bzip2 -1": bz2.compress(CLEAN.encode(), 1),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     **{f"separator {mark!r}": CLEAN.replace(",", mark) for mark in (";", "\t", "|", "   ", ", ")},

@@ -72,7 +72,12 @@ def feed(
         schedule = pacing.at_own_pace(readings, speed)
     else:
         schedule = pacing.at_rate(readings, rate or math.inf)
-    _warn_of_future(schedule, now_ms + settings.max_future)
+    if early := pacing.count_leaps_ahead(schedule, now_ms, settings.max_future):
+        print(
+            f"The service may reject {early:,} of the readings as too far in the future; "
+            "--shift end makes them end now.",
+            file=sys.stderr,
+        )
     with Client(settings.redis, streams=settings.streams, config=config) as client:
         sent = _send(client, schedule)
     series = {reading.series for reading in schedule.readings[:sent]}
@@ -80,16 +85,6 @@ def feed(
         f"Sent {sent:,} of {len(readings):,} readings, in {len(series):,} series, "
         f"to {', '.join(settings.streams)}."
     )
-
-
-def _warn_of_future(schedule: Schedule, limit_ms: int) -> None:
-    pairs = zip(*schedule, strict=True)
-    if early := sum(reading.time_ms > limit_ms + 1000 * due_s for reading, due_s in pairs):
-        print(
-            f"The service will reject {early:,} of the readings as too far in the future; "
-            "--shift end makes them end now.",
-            file=sys.stderr,
-        )
 
 
 def _send(client: Client, schedule: Schedule) -> int:

@@ -17,7 +17,7 @@ from brinkcast.ingest.times import parse_time
 if TYPE_CHECKING:
     from brinkcast.settings.input import InputSettings
 
-RESERVED = frozenset(map(fold, ("series", "value", *TIME_FIELDS, *NAME_FIELDS, *PAYLOAD_FIELDS)))
+_RESERVED = frozenset(map(fold, ("series", "value", *TIME_FIELDS, *NAME_FIELDS, *PAYLOAD_FIELDS)))
 # Any other text in an entry without a name might tell one sensor from another.
 _REMARKS = frozenset(("unit", "units", "quality", "status"))
 _TELEGRAF_FIELDS, _TELEGRAF_TAGS = "fields.", "tags."
@@ -157,7 +157,7 @@ class Layout:
 
 def is_feature_name(key: str) -> bool:
     try:
-        return check_name(key) == key.strip() and fold(key) not in RESERVED
+        return check_name(key) == key.strip() and fold(key) not in _RESERVED
     except Unusable:
         return False
 

@@ -7,14 +7,14 @@ MAX_READINGS_PER_ENTRY = 20_000
 MAX_JSON_DEPTH = 32
 MAX_NAME_BYTES = 512
 MAX_FEATURES = 64
-MAX_QUOTED_CHARACTERS = 40
+_MAX_QUOTED_CHARACTERS = 40
 
 
 def quote(given: object) -> str:
     """A short piece of the input, with control characters and bad bytes escaped."""
     text = given if isinstance(given, str) else repr(given)
-    piece = repr(text[:MAX_QUOTED_CHARACTERS])
-    return piece if len(text) <= MAX_QUOTED_CHARACTERS else f"{piece}..."
+    piece = repr(text[:_MAX_QUOTED_CHARACTERS])
+    return piece if len(text) <= _MAX_QUOTED_CHARACTERS else f"{piece}..."
 
 
 def check_utf8(text: str, what: str) -> bytes:

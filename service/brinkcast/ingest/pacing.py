@@ -42,6 +42,18 @@ def at_own_pace(readings: list[Reading], speed: float) -> Schedule:
     )
 
 
+def count_leaps_ahead(schedule: Schedule, start_ms: int, max_future_ms: int) -> int:
+    """How many readings are sent too far ahead of both the clock and their own series."""
+    reached: dict[str, int] = {}
+    leaps = 0
+    for (series, time_ms, *_), due_s in zip(*schedule, strict=True):
+        if time_ms - max(start_ms + 1000 * due_s, reached.get(series, start_ms)) > max_future_ms:
+            leaps += 1
+        else:
+            reached[series] = time_ms
+    return leaps
+
+
 def batches(schedule: Schedule) -> Iterator[list[Reading]]:
     """Waits for each reading to fall due. A slow consumer gets larger batches, and no drift."""
     readings, due_s = schedule

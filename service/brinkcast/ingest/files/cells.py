@@ -18,7 +18,7 @@ _TIME_NAME = re.compile(
     r"@?(date|time|datetime|timestamp|epoch|unix|zeit|zeitstempel|datum|fecha|year|yy|yyyy|yr|jahr)"
     r"(utc|gmt|local|time|s|ms|us|ns|sec|seconds)?|ts|ds|dt|utc|(created|recorded|measured)at"
 )
-_BRACKETS = re.compile(r"[(\[].*")
+_BRACKETS = re.compile(r"(?<=.)[(\[].*")  # at the start they hold no unit, as in [PLC1]Flow
 _EPOCH = re.compile(r"[12]\d{9}(\d{3}){0,3}([.,]\d+)?", re.ASCII)
 _NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
 _WITH_UNIT = re.compile(r"([$€£¥]?) ?([-+.,\d ']*\d) ?((?:[%°$€£¥]|[^\W\d_])\D{0,7})?")

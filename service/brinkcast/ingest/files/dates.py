@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from brinkcast.ingest.numbers import tidy
 from brinkcast.ingest.times import EPOCH
+from brinkcast_models.calendar import DAY_MS
 
-DAY_MS = 86_400_000
 _LONGEST = 64
 _CENTURY_PIVOT = "69"  # as POSIX reads two-digit years
 # English, German, French, Spanish, Italian, Portuguese and Dutch. Abbreviations are prefixes.

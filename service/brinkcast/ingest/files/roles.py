@@ -65,8 +65,12 @@ def _find_series(
     def repeats(columns: list[int]) -> int:
         return rows - len(set(zip(times, *(table.columns[i] for i in columns), strict=True)))
 
+    def unfitness(index: int) -> tuple[int, int, bool]:
+        is_number = table.kinds[index] is not Kind.TEXT  # words make the better name
+        return repeats([*chosen, index]), len(set(table.columns[index])), is_number
+
     while candidates and (before := repeats(chosen)) > _SHARE_OF_REPEATS * rows:
-        best = min(candidates, key=lambda i: (repeats([*chosen, i]), len(set(table.columns[i]))))
+        best = min(candidates, key=unfitness)
         after = repeats([*chosen, best])
         # A numeric column splits the rows by chance, unless it does so completely.
         if after > (0.75 * before if table.kinds[best] is Kind.TEXT else 0):

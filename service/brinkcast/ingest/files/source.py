@@ -17,7 +17,7 @@ from brinkcast.ingest.text import WESTERN, UnknownEncoding, decode_text, detect_
 STANDARD_INPUT = "-"
 _DECOMPRESSORS: dict[bytes, Callable[[bytes], bytes]] = {
     b"\x1f\x8b": gzip.decompress,
-    b"BZh9": bz2.decompress,
+    **{b"BZh%d" % level: bz2.decompress for level in range(1, 10)},
     b"\xfd7zXZ": lzma.decompress,
 }
 _NOT_TEXT = {

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from brinkcast.errors import BrinkcastError
 from brinkcast.ingest.files.cells import bare_name, is_compact_date
-from brinkcast.ingest.files.dates import DAY_MS, Spelling, take_apart
+from brinkcast.ingest.files.dates import Spelling, take_apart
 from brinkcast.ingest.limits import quote
 from brinkcast.ingest.numbers import tidy
 from brinkcast.ingest.read_options import ReadOptions
@@ -23,6 +23,7 @@ from brinkcast.ingest.times import (
     epoch_to_ms,
     to_iso,
 )
+from brinkcast_models.calendar import DAY_MS
 
 _USABLE_MS = range(EARLIEST_MS + DAY_MS, LATEST_MS - DAY_MS)  # in any zone
 _WALL_EPOCH = EPOCH.replace(tzinfo=None)

@@ -61,7 +61,7 @@ class NumberReader:
         if value in self._missing or cell.strip() in self._missing_words:
             return "marked by --missing"
         if value is None:
-            return "empty" if is_blank(cell) else "not a number"
+            return _why_no_number(cell)
         return value if math.isfinite(value) else "not a number"
 
     def _unit(self, index: int, parts: Iterable[tuple[str, str]]) -> str:
@@ -108,6 +108,13 @@ class NumberReader:
 def _either(number: str) -> float | None:
     value = number_with_mark(number, ".")
     return number_with_mark(number, ",") if value is None else value
+
+
+def _why_no_number(cell: str) -> str:
+    if is_blank(cell):
+        return "empty"
+    number, unit = split_unit(cell)
+    return "in another unit" if unit and _either(number) is not None else "not a number"
 
 
 def _marks_shown(numbers: Iterable[str]) -> set[str]:
