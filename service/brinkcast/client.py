@@ -9,7 +9,7 @@ from collections.abc import AsyncIterator, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from fnmatch import fnmatchcase
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from time import monotonic, sleep
 from typing import Any, Generic, Self, TypeVar
@@ -25,7 +25,7 @@ from brinkcast.ingest.times import parse_time, to_ms
 from brinkcast.messages import AlertMessage, ForecastMessage
 from brinkcast.settings.load import load_settings
 from brinkcast.store.address import parse_address
-from brinkcast.store.connection import REDIS_ERRORS, Redis, connect, connect_async
+from brinkcast.store.connection import REDIS_ERRORS, Link, Redis, connect
 from brinkcast.store.embedded import find_redis
 from brinkcast.store.keys import Keys, stream_for
 
@@ -33,7 +33,7 @@ __all__ = ["AlertMessage", "AsyncClient", "BrinkcastError", "Client", "ForecastM
 
 Time = datetime | float | str | None
 Message = TypeVar("Message", ForecastMessage, AlertMessage)
-Entry = tuple[str, dict[str, str]]  # the stream, and the fields
+_Entry = tuple[str, dict[str, str]]  # the stream, and the fields
 
 _log = logging.getLogger(__name__)
 _CHUNK = 1000
@@ -60,19 +60,12 @@ class _Routes:
         self._address = parse_address(self._url)
         self._keys = [Keys(stream) for stream in settings.streams]
         self._route = lru_cache(100_000)(lambda series: stream_for(series, settings.streams))
-        self._redis: Redis = None
 
-    def _chunks(self, readings: Iterable[Sequence[Any]]) -> list[list[Entry]]:
+    def _chunks(self, readings: Iterable[Sequence[Any]]) -> list[list[_Entry]]:
         """All are checked before any is sent."""
         encoded = (encode(r if isinstance(r, Reading) else _reading(*r)) for r in readings)
         entries = [(self._route(fields["series"]), fields) for fields in encoded]
         return [entries[at : at + _CHUNK] for at in range(0, len(entries), _CHUNK)]
-
-    def _pipeline(self, chunk: list[Entry]) -> Any:
-        pipeline = self._redis.pipeline(transaction=False)
-        for stream, fields in chunk:
-            pipeline.xadd(stream, fields)
-        return pipeline
 
     def _latest_keys(self, series: str) -> list[str]:
         """Other producers may have chosen another stream, so the rest follow the likeliest."""
@@ -90,6 +83,8 @@ class _Routes:
 
 class Client(_Routes):
     """Connects on first use. Every failure is a `BrinkcastError`."""
+
+    _redis: Redis = None
 
     def __enter__(self) -> Self:
         return self
@@ -115,8 +110,7 @@ class Client(_Routes):
         """Each reading is a tuple of `send`'s arguments. If one is unusable, none is sent."""
         with self._explained():
             for chunk in self._chunks(readings):
-                self._connect()
-                self._pipeline(chunk).execute()
+                _pipeline(self._connect(), chunk).execute()
 
     def latest(self, series: str) -> ForecastMessage | None:
         with self._explained():
@@ -149,21 +143,25 @@ class Client(_Routes):
             redis = self._connect()
             for key in () if from_start else tail.keys:
                 tail.skip_to(key, redis.xrevrange(key, count=1))
-        return self._iterate(tail)
+        return self._iterate(redis, tail)
 
-    def _iterate(self, tail: _Tail[Message]) -> Iterator[Message]:
+    def _iterate(self, redis: Redis, tail: _Tail[Message]) -> Iterator[Message]:
         with self._explained():
             while (pause_s := tail.pause_s()) is not None:
                 sleep(pause_s)
                 try:
-                    for request in tail.requests(isinstance(self._redis, RedisCluster)):
-                        yield from tail.digest(self._redis.xread(**request))
+                    for request in tail.requests(isinstance(redis, RedisCluster)):
+                        yield from tail.digest(redis.xread(**request))
                 except REDIS_ERRORS as error:
                     tail.endure(error)
 
 
 class AsyncClient(_Routes):
     """`Client` for asyncio: the same methods, each awaited."""
+
+    @cached_property
+    def _link(self) -> Link:
+        return Link(self._url)
 
     async def __aenter__(self) -> Self:
         return self
@@ -172,8 +170,7 @@ class AsyncClient(_Routes):
         await self.close()
 
     async def close(self) -> None:
-        if self._redis is not None:
-            await self._redis.aclose()
+        await self._link.close()
 
     async def send(
         self,
@@ -187,12 +184,11 @@ class AsyncClient(_Routes):
     async def send_many(self, readings: Iterable[Sequence[Any]]) -> None:
         with self._explained():
             for chunk in self._chunks(readings):
-                await self._connect()
-                await self._pipeline(chunk).execute()
+                await _pipeline(await self._link.client(), chunk).execute()
 
     async def latest(self, series: str) -> ForecastMessage | None:
         with self._explained():
-            redis = await self._connect()
+            redis = await self._link.client()
             for key in self._latest_keys(series):
                 if data := await redis.hget(key, series):
                     return ForecastMessage.model_validate_json(data)
@@ -218,29 +214,20 @@ class AsyncClient(_Routes):
         keys = [keys.alerts for keys in self._keys]
         return await self._follow(_Tail(AlertMessage, keys, match, timeout), from_start)
 
-    async def _connect(self) -> Redis:
-        if self._redis is None:
-            redis = await connect_async(self._url)
-            if self._redis is None:
-                self._redis = redis
-            else:  # another task was quicker
-                await redis.aclose()
-        return self._redis
-
     async def _follow(self, tail: _Tail[Message], from_start: bool) -> AsyncIterator[Message]:
         with self._explained():
-            redis = await self._connect()
+            redis = await self._link.client()
             for key in () if from_start else tail.keys:
                 tail.skip_to(key, await redis.xrevrange(key, count=1))
-        return self._iterate(tail)
+        return self._iterate(redis, tail)
 
-    async def _iterate(self, tail: _Tail[Message]) -> AsyncIterator[Message]:
+    async def _iterate(self, redis: Redis, tail: _Tail[Message]) -> AsyncIterator[Message]:
         with self._explained():
             while (pause_s := tail.pause_s()) is not None:
                 await asyncio.sleep(pause_s)
                 try:
-                    for request in tail.requests(isinstance(self._redis, AsyncRedisCluster)):
-                        for message in tail.digest(await self._redis.xread(**request)):
+                    for request in tail.requests(isinstance(redis, AsyncRedisCluster)):
+                        for message in tail.digest(await redis.xread(**request)):
                             yield message
                 except REDIS_ERRORS as error:
                     tail.endure(error)
@@ -302,6 +289,13 @@ class _Tail(Generic[Message]):
 
     def _patience_s(self) -> float:
         return self._quiet_since + self._idle_s - monotonic()
+
+
+def _pipeline(redis: Redis, chunk: list[_Entry]) -> Any:
+    pipeline = redis.pipeline(transaction=False)
+    for stream, fields in chunk:
+        pipeline.xadd(stream, fields)
+    return pipeline
 
 
 def _reading(

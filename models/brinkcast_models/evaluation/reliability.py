@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from brinkcast_models.evaluation.scores import ratio, skill
 from brinkcast_models.forecast import Floats
 
-BINS = 10
+_BINS = 10
 
 
 @dataclass(frozen=True)
@@ -30,13 +30,13 @@ class Reliability:
     """
 
     # Rows: forecasts, probabilities, events, squared errors.
-    sums: Floats = field(default_factory=lambda: np.zeros((4, BINS)))
+    sums: Floats = field(default_factory=lambda: np.zeros((4, _BINS)))
 
     @classmethod
     def of(cls, said: Floats, happened: NDArray[np.bool_]) -> Reliability:
-        tenth = np.minimum(said * BINS, BINS - 1).astype(int)
+        tenth = np.minimum(said * _BINS, _BINS - 1).astype(int)
         terms = None, said, happened, (said - happened) ** 2
-        return cls(np.array([np.bincount(tenth, term, BINS) for term in terms], float))
+        return cls(np.array([np.bincount(tenth, term, _BINS) for term in terms], float))
 
     def __add__(self, other: Reliability) -> Reliability:
         return Reliability(self.sums + other.sums)
@@ -56,7 +56,7 @@ class Reliability:
     def bins(self) -> list[Bin]:
         """Those that hold a forecast."""
         return [
-            Bin(tenth / BINS, int(count), said / count, events / count)
+            Bin(tenth / _BINS, int(count), said / count, events / count)
             for tenth, (count, said, events, _) in enumerate(self.sums.T.tolist())
             if count
         ]

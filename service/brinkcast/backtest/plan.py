@@ -14,7 +14,7 @@ from brinkcast.settings.base import explain
 from brinkcast.settings.root import Settings
 from brinkcast.settings.series import SeriesSettings
 
-BASELINES = ("naive", "seasonal-naive", "drift", "mean")
+_BASELINES = ("naive", "seasonal-naive", "drift", "mean")
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def make_plan(
         sides = [f"{side}-{rule[side]:.15g}" for side in ("below", "above") if side in rule]
         rule["name"] = "-".join(sides)
     models = list(dict.fromkeys(models))
-    baselines = [name for name in BASELINES if name not in models] if len(models) > 1 else []
+    baselines = [name for name in _BASELINES if name not in models] if len(models) > 1 else []
 
     def variant(model: str | None) -> Settings:
         return _overlay(settings, changes | _given({"model": model}), [rule] if rule else [])

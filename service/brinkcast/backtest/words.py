@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 
 from brinkcast.backtest.rule_scores import RuleScores
+from brinkcast.settings.base import UNIT_MS
 
 DASH = "-"
-_UNITS = (("d", 86_400_000), ("h", 3_600_000), ("min", 60_000), ("s", 1000))
+_UNITS = {"d": UNIT_MS["d"], "h": UNIT_MS["h"], "min": UNIT_MS["m"], "s": UNIT_MS["s"]}
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -35,16 +36,16 @@ def p_value(p: float) -> str:
 def duration(ms: int | None) -> str:
     if ms is None:
         return DASH
-    for unit, size in _UNITS:
+    for unit, size in _UNITS.items():
         if ms >= 2 * size or ms == size:
             return f"{round(ms / size, 1 if ms < 10 * size else 0):,g} {unit}"
     return f"{ms} ms"
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{f'{count:,}' if count else 'no'} {noun}" + (
-        "" if count == 1 or noun.endswith("s") else "s"
-    )
+    amount = f"{count:,}" if count else "no"
+    ending = "" if count == 1 or noun.endswith("s") else "s"
+    return f"{amount} {noun}{ending}"
 
 
 def condition(rule: RuleScores) -> str:

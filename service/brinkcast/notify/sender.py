@@ -18,19 +18,19 @@ from brinkcast.store.outbox import PAGE, QUEUE_LENGTH, Letter, Outbox
 FIRST_WAIT_S, LONGEST_WAIT_S = 0.25, 30.0
 
 
-class Doubt(NamedTuple):
+class _Doubt(NamedTuple):
     """When to suspect that a receiver refuses one message rather than all."""
 
     tries: int  # before later messages are offered, and again before it is given up
     reach: int  # how many are offered
 
 
-def doubt_about(failure: Failure) -> Doubt | None:
+def _doubt_about(failure: Failure) -> _Doubt | None:
     if failure.status in (None, 408, 429, 502, 503, 504):  # down or busy, whatever is sent
         return None
     if failure.status in (400, 409, 413, 422):  # these blame the content
-        return Doubt(tries=3, reach=QUEUE_LENGTH + PAGE)
-    return Doubt(tries=10, reach=8)
+        return _Doubt(tries=3, reach=QUEUE_LENGTH + PAGE)
+    return _Doubt(tries=10, reach=8)
 
 
 async def _back_off(failures: int) -> None:
@@ -56,7 +56,7 @@ class Sender:
             return
         if failure := await self._offer(letters):
             self._at_once, self._failures = 1, self._failures + 1
-            doubt = doubt_about(failure)
+            doubt = _doubt_about(failure)
             if not (doubt and self._failures >= doubt.tries and await self._get_past(doubt)):
                 await _back_off(self._failures)
                 return
@@ -79,7 +79,7 @@ class Sender:
                 break
         await asyncio.sleep(self._resend_s)
 
-    async def _get_past(self, doubt: Doubt) -> bool:
+    async def _get_past(self, doubt: _Doubt) -> bool:
         """Look for a later message that is accepted: only that rules out a wrong token."""
         refused: list[tuple[Letter, Failure]] = []
         async for letter in self._queued(doubt.reach):
@@ -108,7 +108,7 @@ class Sender:
         """The receiver's answer to this message, once it is neither down nor busy."""
         for failures in count(1):
             failure = await self._offer([letter])
-            if failure is None or doubt_about(failure):
+            if failure is None or _doubt_about(failure):
                 break
             await _back_off(failures)
         return failure

@@ -10,13 +10,14 @@ from collections.abc import AsyncIterator, Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
 import orjson
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
 from brinkcast.engine.episode import RESOLVED
 from brinkcast.messages import AlertMessage, ForecastMessage
 from brinkcast.store.connection import Redis
 from brinkcast.store.inbox import id_order
 from brinkcast.store.keys import Keys
+from brinkcast.store.queries import hash_values, last_seen, parse_message
 from brinkcast.store.scripts import Script
 
 M = TypeVar("M", bound=BaseModel)
@@ -65,7 +66,7 @@ class Outbox:
         alerts = [
             (id_order(entry_id)[0], alert)
             for entry_id, fields in entries
-            if (alert := _parse(AlertMessage, fields[-1]))
+            if (alert := parse_message(AlertMessage, fields[-1]))
         ]
         return Unread(mark, next_mark, trimmed, queued, alerts)
 
@@ -95,7 +96,7 @@ class Outbox:
         reply = await self._redis.xread({self._queue: after}, count=count, block=block)
         letters = []
         for entry_id, fields in reply.get(self._queue.encode(), ()):
-            if alert := _parse(AlertMessage, fields.get(b"data")):
+            if alert := parse_message(AlertMessage, fields.get(b"data")):
                 letters.append(Letter(entry_id, alert))
             else:
                 await self._redis.xdel(self._queue, entry_id)
@@ -118,8 +119,7 @@ class Outbox:
 
     async def applied_ms(self, names: Sequence[str]) -> dict[str, float]:
         """When the last reading of each of these series was committed."""
-        times = await self._redis.zmscore(self._keys.seen, names) if names else []
-        return {name: ms for name, ms in zip(names, times, strict=True) if ms is not None}
+        return await last_seen(self._redis, self._keys, names)
 
     def told_pages(self) -> AsyncIterator[list[AlertMessage]]:
         return self._pages(self._told)
@@ -136,24 +136,14 @@ class Outbox:
         await self._redis.hdel(self._keys.notified, self._receiver)
 
     async def _pages(self, key: str) -> AsyncIterator[list[AlertMessage]]:
-        cursor = None
-        while cursor != 0:
-            cursor, found = await self._redis.hscan(key, cursor or 0, count=PAGE)
-            yield [alert for data in found.values() if (alert := _parse(AlertMessage, data))]
+        async for values in hash_values(self._redis, key, PAGE):
+            yield [alert for data in values if (alert := parse_message(AlertMessage, data))]
 
     async def _look_up(self, key: str, fields: Sequence[F], schema: type[M]) -> dict[F, M]:
         values = await self._redis.hmget(key, fields) if fields else []
         pairs = zip(fields, values, strict=True)
-        return {field: message for field, data in pairs if (message := _parse(schema, data))}
+        return {field: found for field, data in pairs if (found := parse_message(schema, data))}
 
 
 async def known_receivers(redis: Redis, keys: Keys) -> set[str]:
     return {name.decode(errors="replace") for name in await redis.hkeys(keys.notified)}
-
-
-def _parse(schema: type[M], data: bytes | None) -> M | None:
-    """A message that is missing, or that someone has overwritten, is passed over."""
-    try:
-        return schema.model_validate_json(data) if data else None
-    except ValidationError:
-        return None

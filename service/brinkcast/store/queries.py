@@ -1,20 +1,21 @@
-"""The reads behind the HTTP API. Each keeps to one stream's slot, and takes long lists in pieces.
+"""The reads behind the HTTP API and the notifications. Each keeps to one stream's slot.
 
-A piece is small enough that neither Redis nor the event loop notices it.
+Long lists are taken in pieces, so small that neither Redis nor the event loop notices one.
 """
 
 from __future__ import annotations
 
 from collections.abc import AsyncIterator, Sequence
-from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-from brinkcast.settings.rules import Rule
+from pydantic import BaseModel, ValidationError
+
 from brinkcast.store.connection import Redis
-from brinkcast.store.control import MOST_RULES
 from brinkcast.store.inbox import id_order
 from brinkcast.store.keys import Keys
 from brinkcast.store.scripts import Script
+
+M = TypeVar("M", bound=BaseModel)
 
 _RANKED = Script("ranked")
 _PAST_ALERTS = Script("past_alerts")
@@ -78,22 +79,20 @@ async def journals(
         return dict(zip(names, await batch.execute(), strict=True))
 
 
-async def added_rules(redis: Redis, keys: Keys) -> list[Rule]:
-    """The rules that were created over HTTP, by name."""
-    return sorted(map(_parse_rule, await redis.hvals(keys.rules)), key=lambda rule: rule.name)
-
-
-@lru_cache(maxsize=2 * MOST_RULES)
-def _parse_rule(data: bytes) -> Rule:
-    return Rule.model_validate_json(data)
-
-
-async def open_alerts(redis: Redis, keys: Keys) -> AsyncIterator[dict[bytes, bytes]]:
-    """Messages by episode id, a piece at a time. An id may come twice."""
+async def hash_values(redis: Redis, key: str, count: int) -> AsyncIterator[list[bytes]]:
+    """About `count` at a time. One may come twice."""
     cursor = None
     while cursor != 0:
-        cursor, piece = await redis.hscan(keys.open, cursor or 0, count=_MESSAGES_AT_ONCE)
-        yield piece
+        cursor, piece = await redis.hscan(key, cursor or 0, count=count)
+        yield list(piece.values())
+
+
+def parse_message(schema: type[M], data: bytes | None) -> M | None:
+    """None for a message that is missing, or that someone has overwritten."""
+    try:
+        return schema.model_validate_json(data) if data else None
+    except ValidationError:
+        return None
 
 
 async def past_alerts(redis: Redis, keys: Keys, series: str | None, wanted: int) -> list[Published]:

@@ -9,7 +9,6 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from aiohttp import web
-from pydantic import ValidationError
 
 from brinkcast.messages import AlertMessage
 from brinkcast.store import queries
@@ -21,6 +20,7 @@ STATES = ("breached", "firing", "stale")  # gravest first
 # An outage can open an alert for every series. The more there are, the longer one reading of them
 # is used, which holds its cost to a few hundredths of the worker's time.
 _REUSE_S_PER_ALERT = 0.0004
+_ALERTS_AT_ONCE = 250
 
 
 class Open(NamedTuple):
@@ -47,11 +47,10 @@ class Board:
     def add(self, messages: Iterable[bytes]) -> None:
         run = []
         for data in messages:
-            try:
-                message = AlertMessage.model_validate_json(data)
-                alert = Open(STATES.index(message.state), -message.since_ms, message.rule, data)
-            except (ValidationError, ValueError):  # someone else wrote it
+            message = queries.parse_message(AlertMessage, data)
+            if message is None or message.state not in STATES:
                 continue
+            alert = Open(STATES.index(message.state), -message.since_ms, message.rule, data)
             others = self.by_series.get(message.series, ())
             if all(other.rule != alert.rule for other in others):
                 self.by_series[message.series] = tuple(sorted([*others, alert]))
@@ -82,6 +81,6 @@ OPEN_ALERTS = web.AppKey("open_alerts", OpenAlerts)
 
 async def _read_board(redis: Redis, keys: Keys) -> Board:
     board = Board()
-    async for piece in queries.open_alerts(redis, keys):
-        board.add(piece.values())
+    async for piece in queries.hash_values(redis, keys.open, _ALERTS_AT_ONCE):
+        board.add(piece)
     return board

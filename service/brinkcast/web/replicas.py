@@ -13,6 +13,7 @@ from brinkcast.engine.recovery import recover
 from brinkcast.engine.series import Series
 from brinkcast.store import queries
 from brinkcast.store.connection import Redis
+from brinkcast.store.control import saved_rules
 from brinkcast.store.keys import Keys
 from brinkcast.store.stored import fetch_series
 from brinkcast.web.streams import Streams
@@ -36,7 +37,7 @@ class Replicas:
     async def current(self, keys: Keys, name: str) -> Series:
         """Use it before the next `await`: after that, another request may be moving it on."""
         redis = await self._streams.redis()
-        profile = Profiles(self._streams.settings, await queries.added_rules(redis, keys)).of(name)
+        profile = Profiles(self._streams.settings, await saved_rules(redis, keys)).of(name)
         async with self._replaying:
             replica = self._kept.pop((keys, name), None)
             if replica and replica.series.profile == profile:

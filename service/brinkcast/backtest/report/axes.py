@@ -10,12 +10,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from brinkcast.settings.base import UNIT_MS
 from brinkcast_models.calendar import DAY_MS
 from brinkcast_models.forecast import Floats
 
 LARGEST = 1e300  # leaves room for differences
 _WILD = 4  # a value this many ranges from the rest would flatten the chart, and is cut off
-_SECONDS, _MINUTES, _HOURS = 1000, 60_000, 3_600_000
+_SECONDS, _MINUTES, _HOURS = UNIT_MS["s"], UNIT_MS["m"], UNIT_MS["h"]
 _TICK_SPACINGS_MS = [
     *(1, 2, 5, 10, 20, 50, 100, 200, 500),
     *(count * unit for unit in (_SECONDS, _MINUTES) for count in (1, 2, 5, 10, 15, 30)),

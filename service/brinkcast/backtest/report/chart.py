@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from brinkcast.backtest.report.axes import Axis
 from brinkcast_models.forecast import Floats
 
-SIZE = 1000  # units each way. A path has at most two points a column, however long the series.
+_SIZE = 1000  # units each way. A path has at most two points a column, however long the series.
 _SHORTEST_GAP = _NARROWEST_SPAN = 4  # columns
 
 Pixels = NDArray[np.int64]
@@ -37,7 +37,7 @@ class Chart:
             points = [
                 p
                 for c, b, t in zip(columns, bottoms, tops, strict=True)
-                for p in {(c, b): 0, (c, t): 0}
+                for p in dict.fromkeys([(c, b), (c, t)])
             ]
             path += f"M{_join(points)}h0"
         self.marks.append((style, path))
@@ -65,21 +65,21 @@ class Chart:
         self.marks.append((style, "".join(f"M{a} {base}V{top}H{b}V{base}z" for a, b, top in bars)))
 
     def level(self, style: str, y: float) -> None:
-        self.marks.append((style, f"M0 {self._down(y)}H{SIZE}"))
+        self.marks.append((style, f"M0 {self._down(y)}H{_SIZE}"))
 
     def upright(self, style: str, x: float) -> None:
-        self.marks.append((style, f"M{self._across(x)} 0V{SIZE}"))
+        self.marks.append((style, f"M{self._across(x)} 0V{_SIZE}"))
 
     def lane(self, name: str, style: str, starts: Floats, ends: Floats) -> None:
         spans = dict.fromkeys(zip(self._across(starts), self._across(ends), strict=True))
-        path = "".join(f"M{a} 0H{max(b, a + _NARROWEST_SPAN)}V{SIZE}H{a}z" for a, b in spans)
+        path = "".join(f"M{a} 0H{max(b, a + _NARROWEST_SPAN)}V{_SIZE}H{a}z" for a, b in spans)
         self.lanes.setdefault(name, []).append((style, path))
 
     def _across(self, x: Floats | float) -> Pixels:
-        return np.rint(SIZE * self.x.share(x)).astype(np.int64)
+        return np.rint(_SIZE * self.x.share(x)).astype(np.int64)
 
     def _down(self, y: Floats | float) -> Pixels:
-        return np.rint(SIZE * (1 - self.y.share(y))).astype(np.int64)
+        return np.rint(_SIZE * (1 - self.y.share(y))).astype(np.int64)
 
     def _runs(
         self, x: Floats, lower: Floats, upper: Floats, gap: float
@@ -92,7 +92,7 @@ class Chart:
         columns, starts = np.unique(self._across(x[known]), return_index=True)
         bottoms = np.maximum.reduceat(self._down(lower[known]), starts)
         tops = np.minimum.reduceat(self._down(upper[known]), starts)
-        longest = max(SIZE * gap / (self.x.high - self.x.low), _SHORTEST_GAP)
+        longest = max(_SIZE * gap / (self.x.high - self.x.low), _SHORTEST_GAP)
         breaks = np.flatnonzero(np.diff(columns) > longest) + 1
         for run in np.split(np.array([columns, bottoms, tops]), breaks, axis=1):
             yield run.tolist()

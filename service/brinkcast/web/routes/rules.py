@@ -11,7 +11,7 @@ from aiohttp import web
 from brinkcast.ingest.limits import check_utf8, quote
 from brinkcast.settings.root import Settings
 from brinkcast.settings.rules import Rule
-from brinkcast.store import control, queries
+from brinkcast.store import control
 from brinkcast.web.routing import Refusal, Route, json_body, name_in, reply
 from brinkcast.web.schemas import Filter, ListedRule, Named, NewRule, RuleList
 from brinkcast.web.streams import STREAMS, Streams
@@ -59,7 +59,7 @@ async def _all_rules(streams: Streams, stream: str | None = None) -> dict[str, L
         rule.name: ListedRule.model_construct(rule=rule, source="file", streams=everywhere)
         for rule in streams.settings.alerts
     }
-    for keys, rules in (await streams.ask(queries.added_rules, stream)).items():
+    for keys, rules in (await streams.ask(control.saved_rules, stream)).items():
         for rule in rules:
             if rule.name not in listed:
                 listed[rule.name] = ListedRule.model_construct(rule=rule, source="http", streams=[])

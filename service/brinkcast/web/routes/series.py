@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from aiohttp import web
-from pydantic import ValidationError
 
 from brinkcast.engine import journal
 from brinkcast.engine.alerts import NO_ETA, Message
@@ -64,11 +63,9 @@ async def _recent_values(
 
 def _summarise(name: str, keys: Keys, data: bytes | None, alerts: Sequence[Open]) -> Message:
     summary: Message = {"series": name, "stream": keys.stream, "state": "warming_up"}
-    try:
-        message = ForecastMessage.model_validate_json(data or b"")
-    except ValidationError:  # an aggregated series has none until its first step ends
-        crossings = {}
-    else:
+    crossings = {}
+    # An aggregated series has no message until its first step ends.
+    if message := queries.parse_message(ForecastMessage, data):
         summary |= message.model_dump(include={"time_ms", "value", "drift", "fallback"})
         summary["state"], crossings = message.status, message.crossings
     if alerts:
