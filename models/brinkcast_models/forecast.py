@@ -30,6 +30,6 @@ class Forecast:
         self.coverage = np.full(levels, np.nan)
         self.error_vs_naive = np.full(1, np.nan)  # MAE over the naive forecast's MAE
         self.brier = np.full(thresholds, np.nan)
-        self.ready = False  # enough residuals for curves and for the lowest level
+        self.ready = False  # enough residuals for curves and, unless it is very high, a level
         self.drift = False  # the series has lately changed for good
         self.fallback = False  # the chosen model failed, and a baseline stands in

@@ -7,15 +7,17 @@ same readings give the same bits however a kernel was inlined, vectorised or cac
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import functools
+import inspect
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from numba import njit
+from numba import boolean, float64, int64, njit, typeof
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from brinkcast_models.parts import State
+from brinkcast_models.parts import Part, State
 
 Array = NDArray[Any]
 Record = Any  # one element of a structured array; kernels read its fields as attributes
@@ -25,8 +27,30 @@ kernel = njit(cache=True, error_model="numpy")
 # Called from kernels. It cannot allocate, which spares it all reference counting.
 helper = register_jitable(error_model="numpy", _nrt=False)
 
+_NUMBERS = {"float": float64, "int": int64, "bool": boolean}
+
 LARGEST = 1e100  # readings are capped here, so that sums of their squares stay finite
 TINY = 1e-100  # keeps a divisor above zero
+
+
+def hot_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel that is called for every reading, always with arrays of the same kinds.
+
+    Working out the types of record arrays takes longer than most kernels run, so it is done at
+    the first call only. Numbers take the type that their annotation names.
+    """
+    dispatcher, entry = kernel(function), None
+    annotations = [p.annotation for p in inspect.signature(function).parameters.values()]
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            pairs = zip(annotations, arguments, strict=True)
+            entry = dispatcher.compile(tuple(_NUMBERS.get(a) or typeof(v) for a, v in pairs))
+        return entry(*arguments)
+
+    return call
 
 
 def layout(**fields: Any) -> np.dtype:
@@ -71,6 +95,18 @@ def load(buffers: Mapping[str, Array], state: State) -> None:
             raise ValueError(f"the stored {name!r} is not {array.dtype} of shape {array.shape}")
 
 
+class Buffered(Part):
+    """A part whose whole state is in the arrays that `BUFFERS` names."""
+
+    BUFFERS: tuple[str, ...]
+
+    def state(self) -> State:
+        return export({name: getattr(self, name) for name in self.BUFFERS})
+
+    def restore(self, state: State) -> None:
+        load({name: getattr(self, name) for name in self.BUFFERS}, state)
+
+
 def require(fits: Any, name: str) -> None:
     """Refuse a stored number that a kernel would use as an index out of range."""
     if not np.all(fits):
@@ -80,3 +116,28 @@ def require(fits: Any, name: str) -> None:
 @helper
 def clip(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
+
+
+@helper
+def mix(first: float, second: float, share: float) -> float:
+    """`share` of the way from `first` to `second`; exact when they are equal."""
+    return first + share * (second - first)
+
+
+@helper
+def middle(a: float, b: float, c: float) -> float:
+    return max(min(a, b), min(max(a, b), c))
+
+
+@helper
+def fit_float32(value: float) -> float:
+    """A value that fits a float32, with room to add a few of them."""
+    return clip(value, -1e37, 1e37)
+
+
+@helper
+def scramble(number: int) -> int:
+    """A hash of 31 bits that stands in for a random number."""
+    bits = ((number & 0x7FFFFFFF) * 0x9E3779B1) & 0x7FFFFFFF
+    bits = ((bits ^ (bits >> 15)) * 0x85EBCA6B) & 0x7FFFFFFF
+    return bits ^ (bits >> 13)

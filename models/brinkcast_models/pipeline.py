@@ -19,6 +19,7 @@ from brinkcast_models.parts import (
     Part,
     PointModel,
     State,
+    Transform,
 )
 from brinkcast_models.record import LiveRecord
 from brinkcast_models.rules import ABOVE, BELOW, as_limits
@@ -82,8 +83,8 @@ class Pipeline:
         residuals = window.step(inner, time_ms, raw.point)
         self._intervals.step(inner, window, raw)
         self._crossing.step(inner, window, raw)
-        self._publish()
-        self._record.step(value, residuals, window, forecast)
+        said = raw if self._transform is None else self._brought_back(self._transform)
+        self._record.step(value, residuals, window, said, forecast)
         forecast.fallback = self._point.fallback
         return forecast
 
@@ -173,11 +174,11 @@ class Pipeline:
         self._record.report(forecast)
         self._fill_curves(self._crossing, self._raw, forecast.eta)
 
-    def _publish(self) -> None:
+    def _brought_back(self, transform: Transform) -> Forecast:
         raw, forecast = self._raw, self.forecast
         forecast.point[:], forecast.lower[:], forecast.upper[:] = raw.point, raw.lower, raw.upper
-        if self._transform is not None:
-            self._transform.back(forecast, self._window)
+        transform.back(forecast, self._window)
+        return forecast
 
     def _fill_curves(self, method: CrossingMethod, raw: Forecast, eta: Array) -> None:
         if self.forecast.ready:

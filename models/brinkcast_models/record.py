@@ -17,11 +17,12 @@ from brinkcast_models.kernels import (
     clip,
     export,
     helper,
+    hot_kernel,
     kernel,
     layout,
     load,
 )
-from brinkcast_models.leads import ledger_rows
+from brinkcast_models.leads import NOTHING, ledger_rows
 from brinkcast_models.parts import State
 from brinkcast_models.rules import ABOVE, BELOW, WITHIN, keep_rows
 from brinkcast_models.spec import Spec
@@ -69,11 +70,14 @@ class LiveRecord:
         self._limits = limits
         self.report(forecast)
 
-    def step(self, value: float, residuals: int, window: ResidualWindow, out: Forecast) -> None:
-        """Score `value`, then finish and file the new forecast."""
+    def step(
+        self, value: float, residuals: int, window: ResidualWindow, said: Forecast, out: Forecast
+    ) -> None:
+        """Score `value`, then finish what the parts `said` into `out`, and file that."""
         flags = _step(
             self._totals, self._ledger, self._levels, self._limits, self._rules, self._said,
             window.core, value, residuals, self._low, self._high, self._rounded,
+            said.point, said.lower, said.upper,
             out.point, out.lower, out.upper, out.curves, out.eta,
             out.coverage, out.error_vs_naive, out.brier,
         )  # fmt: skip
@@ -118,19 +122,24 @@ class LiveRecord:
         }
 
 
-@kernel
+@hot_kernel
 def _step(
     core: Array, ledger: Array, levels: Array, limits: Array, rules: Array, said: Array,
     window: Array, value: float, residuals: int,
     low: float, high: float, rounded: bool,
+    said_point: Array, said_lower: Array, said_upper: Array,
     point: Array, lower: Array, upper: Array, curves: Array, eta: Array,
     coverage: Array, error_vs_naive: Array, brier: Array,
 ) -> int:  # fmt: skip
     totals, leads = core[0], window[0].leads
     totals.lowest, totals.highest = min(totals.lowest, value), max(totals.highest, value)
+    _copy(said_point, point)
+    for i in range(len(lower)):
+        _copy(said_lower[i], lower[i])
+        _copy(said_upper[i], upper[i])
     order_bounds(point, lower, upper, low, high)
     if rounded:
-        exact = (value, totals.lowest, totals.highest)
+        exact = (value, totals.lowest, totals.highest, low, high)
         shorten(point, lower, upper, exact)
         order_bounds(point, lower, upper, low, high)
     has_interval = len(lower) == 0 or not np.isnan(lower[0, 0])
@@ -149,6 +158,12 @@ def _step(
 
 
 @helper
+def _copy(source: Array, target: Array) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@helper
 def _score_leads(totals: Record, levels: Array, ledger: Array, leads: Record, value: float) -> None:
     """Each lead counts for the steps since the lead before, so all steps ahead weigh alike."""
     cap = LARGEST
@@ -161,9 +176,9 @@ def _score_leads(totals: Record, levels: Array, ledger: Array, leads: Record, va
         level.scored *= KEEP
         level.total *= KEEP
     for k in range(leads.used):
-        if not leads.due[k]:
+        if leads.due[k] == NOTHING or leads.misses[k]:
             continue
-        row = ledger[leads.row[k]]
+        row = ledger[leads.due[k]]
         weight = (leads.ahead[k] - (leads.ahead[k - 1] if k else 0)) / leads.ahead[leads.used - 1]
         totals.scored += weight
         totals.error += weight * min(abs(value - row[POINT]), cap)

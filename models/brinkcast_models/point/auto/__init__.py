@@ -1,0 +1,3 @@
+from brinkcast_models.point.auto.model import Auto
+
+__all__ = ["Auto"]

@@ -1,0 +1,83 @@
+"""Which seasons the model follows, where it is in each, and how they bridge a gap."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from brinkcast_models.calendar import DAY_MS, WEEK_MS, YEAR_MS
+from brinkcast_models.kernels import Array, Record, helper, require
+from brinkcast_models.point.auto import finder, season
+from brinkcast_models.point.auto.blend import SEASONS
+from brinkcast_models.spec import Spec
+
+SAME = 0.03  # periods closer than this share are one cycle
+FOUND = SEASONS - 1  # the season that the finder fills, unless seasons are given
+
+
+def choose_seasons(spec: Spec) -> Array:
+    """Those given or, by default, the two shortest of day, week and year that span two steps."""
+    step_ms = spec.step_ms or math.inf
+    clocks = {period_ms / step_ms: period_ms for period_ms in (DAY_MS, WEEK_MS, YEAR_MS)}
+    periods = [
+        period for period in (clocks if spec.seasons is None else spec.seasons) if period >= 2
+    ]
+    seasons = np.zeros(SEASONS, season.SEASON)
+    for one, period in zip(
+        seasons, periods[: FOUND if spec.seasons is None else SEASONS], strict=False
+    ):
+        one["period"], one["bins"] = period, season.bins_for(period)
+        one["period_ms"] = next(
+            (ms for steps, ms in clocks.items() if math.isclose(steps, period)), 0
+        )
+    return seasons
+
+
+def check_seasons(seasons: Array) -> None:
+    used = seasons[seasons["period"] != 0]
+    require(np.isfinite(used["period"]) & (used["period"] >= 2), "period")
+    require((used["bins"] >= 2) & (used["bins"] <= season.MAX_BINS), "bins")
+    for name in ("position", "open_bin"):
+        require((used[name] >= 0) & (used[name] < used["bins"]), name)
+    require(seasons["period_ms"] * (seasons["period"] == 0) == 0, "period_ms")
+
+
+@helper
+def move(seasons: Array, clock_ms: int, steps: int) -> None:
+    """Go to the local time `clock_ms`, which is `steps` later."""
+    for one in seasons:
+        if one.period_ms:
+            one.position = season.wrap(
+                clock_ms % one.period_ms * one.bins / one.period_ms, one.bins
+            )
+        elif one.period:
+            one.position = season.ahead(one, steps % one.period)
+
+
+@helper
+def best_guide(seasons: Array, loss: float) -> int:
+    """The season that lately had the least loss, if that beats `loss` and it knows now; or -1."""
+    best = -1
+    for j in range(len(seasons)):
+        one = seasons[j]
+        if one.period and one.known and 0 < one.loss < loss and season.read(one, one.position)[0]:
+            best, loss = j, one.loss
+    return best
+
+
+@helper
+def search(seasons: Array, finders: Array) -> None:
+    """Let the last season follow the cycle that the finders see, unless another does already."""
+    found: Record = seasons[FOUND]
+    period, which = finder.find(finders)
+    for j in range(FOUND):
+        if abs(period - seasons[j].period) < SAME * period:
+            period = 0.0
+    if not period or abs(period - found.period) < SAME * period:
+        found.period = period
+        return
+    season.restart(found, period)
+    for back in range(finder.remembered(finders, which), -1, -1):
+        found.position = season.wrap(-back * found.bins / period, found.bins)
+        season.learn(found, finder.recall(finders, back), 1)

@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+
+from brinkcast_models.spec import Threshold
+from tests.models.default.runs import noise, run
+
+
+@pytest.mark.parametrize("constant", [0.0, 0.1, -273.15, 1e9 + 0.5, 1e-9, 1e38])
+@pytest.mark.parametrize("rounded", [False, True])
+def test_a_constant_series_is_that_constant_with_no_doubt(constant, rounded):
+    beyond = abs(constant) + 1
+    thresholds = [Threshold(above=constant), Threshold(below=constant), Threshold(above=2 * beyond)]
+    result = run([constant] * 200, thresholds, step_ms=60_000, rounded=rounded)
+    assert (result.point == constant).all()
+    assert (result.lower[100:] == constant).all()
+    assert (result.upper[100:] == constant).all()
+    assert (result.curves[result.ready] == 0).all()
+    assert result.ready[40:].all()
+    assert not result.drift.any()
+
+
+def test_a_constant_past_the_threshold_is_sure_to_stay_there():
+    assert (run([5.0] * 60, [Threshold(above=4.0)]).curves[-1] == 1).all()
+
+
+@pytest.mark.parametrize(
+    ("period", "jitter"), [(30, 0.3), (100, 0.0), (137.5, 0.3), (400, 0.1), (900, 0.1)]
+)
+def test_a_sawtooth_under_its_threshold_stops_alerting_after_a_few_cycles(period, jitter):
+    count = int(7 * period)
+    values = 20 + 60 * (np.arange(count) % period) / period + jitter * noise(count)
+    # A straight line through the rising edge would pass this well within the horizon.
+    limit = 80 + max(60 * 8 / period, 5 * jitter)
+    result = run(values, [Threshold(above=limit)], step_ms=60_000)
+    assert result.probability[int(3.1 * period) :].max() < 0.5
+
+
+def test_clean_ups_at_uneven_times_stop_alerting_too():
+    lengths = np.random.default_rng(0).integers(160, 240, 9)
+    values = np.concatenate([np.linspace(20, 80, length) for length in lengths])
+    result = run(values + 0.2 * noise(len(values)), [Threshold(above=82.5)])
+    assert result.probability[lengths[:4].sum() :].max() < 0.5
+
+
+def test_a_sawtooth_whose_clean_up_fails_alerts_before_the_breach():
+    values = np.append(np.tile(np.arange(100.0), 8), np.arange(140.0)) + 0.2 * noise(940)
+    result = run(values, [Threshold(above=130)])
+    assert result.probability[800 + 120 : 800 + 129].min() > 0.5
+
+
+@pytest.mark.parametrize(
+    ("slope", "jitter", "length"),
+    [(0.1, 0.0, 600), (0.1, 0.1, 600), (-2.0, 0.5, 150), (0.01, 0.01, 3000)],
+)
+def test_a_ramp_alerts_one_horizon_ahead_with_the_right_time(slope, jitter, length):
+    values = slope * np.arange(length + 1) + jitter * noise(length + 1)
+    limit = slope * (length - 0.5)
+    result = run(values, [Threshold(above=limit) if slope > 0 else Threshold(below=limit)])
+    first = np.flatnonzero(result.probability[:, 0] >= 0.5)[0]
+    assert 21 <= length - first <= 27
+    for left in (18, 10, 4):
+        assert result.probability[length - left, 0] > 0.9
+        assert result.eta[length - left, 0, 1] == pytest.approx(left, abs=2 if jitter else 0)
+
+
+@pytest.mark.parametrize(("jitter", "rise"), [(0.0, 10.0), (0.01, 10.0), (1.0, 10.0), (1.0, 50.0)])
+def test_one_step_up_is_a_new_level_and_no_trend(jitter, rise):
+    values = 50 + np.repeat([0, rise], [500, 200]) + jitter * noise(700)
+    result = run(values, [Threshold(above=50 + 1.5 * rise + 2 * jitter)], step_ms=60_000)
+    assert result.point[500:].max() <= 50 + 1.1 * rise + 2 * jitter
+    assert np.abs(result.point[530:] - 50 - rise).max() <= 0.1 * rise + jitter
+    assert result.probability[500:].max() < 0.5
+
+
+@pytest.mark.parametrize("tremor", [1e-12, 1e-6, 1e-3])
+def test_a_nearly_flat_start_does_not_run_away(tremor):
+    values = 20 + np.append(tremor * noise(300), noise(500, seed=1))
+    result = run(values)
+    assert np.abs(result.point - 20).max() < 5
+    assert np.nanmax(result.width) < 40
+    assert result.coverage(400)[1] > 0.9

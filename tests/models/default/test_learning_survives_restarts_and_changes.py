@@ -1,0 +1,174 @@
+import copy
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from brinkcast_models.pipeline import Pipeline
+from brinkcast_models.spec import DomainError, Spec, Threshold
+from tests.models.default.runs import HOUR_MS, assert_same, noise, run, wave
+
+SPEC = Spec(step_ms=HOUR_MS, timezone="Europe/Berlin", rounded=True)
+RULES = [Threshold(above=30.3), Threshold(above=35, below=19.7, within=5)]
+VALUES = 20 + wave(1100, 24) + 0.3 * noise(1100)
+WARM = 900
+
+
+def warm(spec=SPEC, rules=RULES, count=WARM):
+    return run(VALUES[:count], pipeline=Pipeline(spec, rules)).pipeline
+
+
+def go_on(pipeline, start=WARM, values=VALUES):
+    return run(values[start:], pipeline=pipeline, start_ms=start * HOUR_MS)
+
+
+def leaves(state, path=()):
+    for name, value in state.items():
+        if isinstance(value, dict):
+            yield from leaves(value, (*path, name))
+        else:
+            yield (*path, name), value
+
+
+def with_leaf(state, path, value):
+    return {**state, path[0]: with_leaf(state[path[0]], path[1:], value) if path[1:] else value}
+
+
+@pytest.mark.parametrize("count", [1, 7, 40, 301, 900])
+def test_a_restored_pipeline_continues_bit_for_bit(count):
+    values = VALUES.copy()
+    values[[300, 950]], values[960:990] = 65535, np.nan
+    original = run(values[:count], pipeline=Pipeline(SPEC, RULES)).pipeline
+    restored = Pipeline(SPEC, RULES)
+    restored.restore(original.state())
+    np.testing.assert_equal(vars(restored.forecast), vars(original.forecast))
+    assert_same(go_on(restored, count, values), go_on(original, count, values))
+    np.testing.assert_equal(restored.state(), original.state())
+
+
+def test_a_pickled_pipeline_continues_bit_for_bit():
+    original = warm(count=100)
+    assert_same(go_on(pickle.loads(pickle.dumps(original)), 100), go_on(original, 100))
+
+
+def test_state_is_plain_named_arrays_that_do_not_grow():
+    young, old = (dict(leaves(warm(count=count).state())) for count in (1, 900))
+    for path, value in old.items():
+        assert isinstance(value, bool) or value.dtype.kind in "iuf"
+        assert np.shape(value) == np.shape(young[path])
+
+
+def test_state_with_any_array_missing_or_misshapen_is_refused():
+    state = warm(count=50).state()
+    target = Pipeline(SPEC, RULES)
+    for path, value in leaves(state):
+        if isinstance(value, np.ndarray):
+            for damaged in (None, np.append(value, value)):
+                with pytest.raises(ValueError, match=path[-1]):
+                    target.restore(with_leaf(state, path, damaged))
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        ("point", "seasons", "bins"),
+        ("point", "seasons", "open_bin"),
+        ("point", "seasons", "position"),
+        ("point", "core", "leads", "ahead"),
+        ("window", "core", "leads", "used"),
+        ("window", "core", "leads", "oldest"),
+        ("window", "open", "column"),
+        ("window", "open", "origin"),
+    ],
+)
+def test_a_stored_index_out_of_range_is_refused(path):
+    state = warm(count=50).state()
+    damaged = with_leaf(state, path, dict(leaves(state))[path] + 10_000)
+    with pytest.raises(ValueError, match="out of range"):
+        Pipeline(SPEC, RULES).restore(damaged)
+
+
+def test_a_new_rule_works_at_once_and_leaves_the_others_as_they_were():
+    always, late = warm(), warm(rules=RULES[:1])
+    late.watch(RULES[::-1])
+    np.testing.assert_array_equal(late.forecast.curves[1], always.forecast.curves[0])
+    first, second = go_on(always), go_on(late)
+    np.testing.assert_array_equal(second.curves[:, 1], first.curves[:, 0])
+    assert np.abs(second.curves[:, 0, 4] - first.curves[:, 1, 4]).mean() < 0.06
+
+
+def test_asking_about_any_threshold_changes_nothing_and_agrees_with_watching_it():
+    pipeline, tried = warm(), Threshold(above=30.0, within=12)
+    before = copy.deepcopy(pipeline.state())
+    curve, eta = pipeline.crossing(tried)
+    np.testing.assert_array_equal(pipeline.crossing(RULES[0])[0], pipeline.forecast.curves[0])
+    np.testing.assert_equal(pipeline.state(), before)
+    pipeline.watch([tried])
+    np.testing.assert_array_equal(curve, pipeline.forecast.curves[0])
+    np.testing.assert_array_equal(eta, pipeline.forecast.eta[0])
+    assert 0.2 < curve[-1] < 0.9
+    assert eta[0] == np.argmax(curve >= 0.1) + 1
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"levels": (0.8, 0.9)},
+        {"minimum": 0.0, "maximum": 100.0},
+        {"intervals": "normal"},
+        {"crossing": "marginal"},
+        {"timezone": "Asia/Tokyo"},
+        {"seasons": (24,)},
+        {"step_ms": HOUR_MS + 1},
+    ],
+)
+def test_other_settings_keep_what_was_learnt(change):
+    old, new = warm(), Pipeline(replace(SPEC, **change), [Threshold(above=29)])
+    assert new.carry_over(old)
+    assert new.forecast.ready
+    assert new.forecast.curves[0, -1] > 0.9
+    np.testing.assert_array_equal(new.forecast.point, old.forecast.point)
+    result = go_on(new)
+    assert result.ready.all()
+    assert result.mae(24) < 1.4 * go_on(old).mae(24)
+
+
+def test_without_its_calendar_a_series_finds_the_daily_cycle_again():
+    new = Pipeline(replace(SPEC, step_ms=None), RULES)
+    assert new.carry_over(warm())
+    result = go_on(new)
+    assert result.ready.all()
+    assert result.mae(0) < 0.7  # the naive forecast's is 3.6
+
+
+def test_carrying_over_to_equal_settings_changes_nothing():
+    old, new = warm(), Pipeline(SPEC, RULES)
+    assert new.carry_over(old)
+    assert_same(go_on(new), go_on(old))
+
+
+@pytest.mark.parametrize("change", [{"model": "naive"}, {"transforms": ("log",)}, {"horizon": 30}])
+def test_another_foundation_is_not_carried_over(change):
+    new, fresh = (Pipeline(replace(SPEC, **change), RULES) for _ in range(2))
+    assert not new.carry_over(warm(count=100))
+    np.testing.assert_equal(new.state(), fresh.state())
+
+
+@pytest.mark.parametrize(
+    ("value", "error"), [(-1.0, DomainError), (np.nan, ValueError), (np.inf, ValueError)]
+)
+def test_a_refused_reading_teaches_nothing(value, error):
+    pipeline = warm(replace(SPEC, transforms=("log",)), count=100)
+    before = copy.deepcopy(pipeline.state())
+    with pytest.raises(error):
+        pipeline.step(value)
+    np.testing.assert_equal(pipeline.state(), before)
+
+
+@pytest.mark.parametrize(
+    "rule", [Threshold(1, within=25), Threshold(1, within=0), Threshold(np.nan)]
+)
+def test_an_impossible_threshold_is_refused(rule):
+    with pytest.raises(ValueError, match=r"within|NaN"):
+        Pipeline(SPEC, [rule])

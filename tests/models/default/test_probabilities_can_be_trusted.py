@@ -1,0 +1,121 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.stats import lognorm
+
+from brinkcast_models.pipeline import Pipeline
+from brinkcast_models.spec import Spec, Threshold
+from tests.models.default.runs import HOUR_MS, noise, run, wave
+
+
+def test_a_level_is_withheld_until_there_are_enough_residuals_for_it():
+    result = run(noise(300), [Threshold(above=2)], levels=(0.8, 0.95, 0.99))
+    offered = np.isfinite(result.lower).all(axis=2)
+    # A two-sided level of 1 - α takes 2 / α - 1 residuals, and the first comes at step 24.
+    assert offered.argmax(axis=0).tolist() == [23 + 9, 23 + 39, 23 + 199]
+    assert (offered == np.isfinite(result.upper).any(axis=2)).all()
+    assert (result.ready == offered[:, 0]).all()
+    assert (result.ready == np.isfinite(result.curves).any(axis=(1, 2))).all()
+
+
+def test_alerts_do_not_wait_for_a_very_high_level():
+    result = run(noise(260), [Threshold(above=2)], levels=(0.9999,))
+    assert result.ready[-1]
+    assert np.isnan(result.lower).all()
+
+
+def test_young_intervals_do_not_cover_too_little():
+    runs = [run(np.cumsum(noise(150, seed))) for seed in range(30)]
+    assert (np.mean([one.coverage(65) for one in runs], axis=0) > [0.76, 0.92]).all()
+
+
+anything = st.floats(allow_nan=False, allow_infinity=False) | st.sampled_from([0.0, 1.0, 65535.0])
+stretches = st.tuples(
+    anything,
+    st.sampled_from([0, 1e-9, 1, 1e30]),
+    st.integers(1, 40),
+    st.sampled_from([0, 0, 1, 30, 10**9]),
+)
+
+
+@settings(derandomize=True, max_examples=60, deadline=None, database=None)
+@given(
+    st.lists(stretches, min_size=4, max_size=12), st.sampled_from([1, 2, 7, 24, 100]), st.booleans()
+)
+def test_whatever_comes_in_intervals_are_nested_and_curves_never_fall(script, horizon, rounded):
+    spec = Spec(horizon, (0.8, 0.9, 0.95), HOUR_MS, "Europe/Berlin", rounded=rounded)
+    pipeline = Pipeline(spec, [Threshold(above=1), Threshold(1e300, -2, (horizon + 1) // 2)])
+    step = 0
+    for level, spread, length, gap in script:
+        pipeline.skip(gap)
+        step += gap
+        for value in level + spread * noise(length, seed=length):
+            step += 1
+            said = pipeline.step(value, step * HOUR_MS)
+            known = ~np.isnan(said.lower[:, 0])
+            stack = np.vstack([said.lower[known][::-1], said.point, said.upper[known]])
+            assert np.isfinite(stack).all()
+            assert (np.diff(stack, axis=0) >= 0).all()
+            assert said.ready == known[0]
+            if said.ready:
+                assert (np.diff(said.curves, prepend=0, append=1) >= 0).all()
+            for record in (said.coverage, said.error_vs_naive, said.brier):
+                assert not np.isinf(record).any()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_on_a_random_walk_the_probability_is_near_the_true_one(seed):
+    peaks = np.sort(np.cumsum(noise(24 * 20_000, 99).reshape(-1, 24), axis=1).max(axis=1))
+    values = np.cumsum(noise(2500, seed))
+    limits = np.quantile(values[500:], [0.3, 0.6, 0.9])
+    result = run(values, [Threshold(above=limit) for limit in limits], step_ms=60_000)
+    distance = (limits - values[:, None])[500:]
+    truth = 1 - np.searchsorted(peaks, distance) / len(peaks)
+    near = (distance > 0) & (distance < 10)
+    assert np.abs(result.probability[500:] - truth)[near].mean() < 0.03
+
+
+def test_leaving_a_band_on_a_random_walk_matches_a_simulation():
+    pipeline = run(np.cumsum(noise(2000))).pipeline
+    now = np.cumsum(noise(2000))[-1]
+    futures = np.cumsum(noise(24 * 20_000, 99).reshape(-1, 24), axis=1)
+    truth = np.logical_or.accumulate((futures > 3) | (futures < -5), axis=1).mean(axis=0)
+    curve, _ = pipeline.crossing(Threshold(above=now + 3, below=now - 5))
+    np.testing.assert_allclose(curve, truth, atol=0.04)
+
+
+@pytest.mark.parametrize("within", [3, 24])
+def test_stated_probabilities_come_true_on_a_skewed_seasonal_series(within):
+    season = wave(6000, 100) / 3
+    values = season + np.exp(0.6 * noise(6000))
+    result = run(values, [Threshold(above=5, within=within)])
+    stays_under = lognorm(0.6).cdf(5 - season)
+    asked = np.flatnonzero(values <= 5)[1000:-24]
+    truth = 1 - stays_under[asked[:, None] + np.arange(1, within + 1)].prod(axis=1)
+    said = result.curves[asked, 0, within - 1]
+    for part in np.array_split(np.argsort(said), 4):
+        assert said[part].mean() == pytest.approx(truth[part].mean(), abs=0.06)
+    assert result.coverage(500) == pytest.approx([0.8, 0.95], abs=0.02)
+
+
+def test_a_disk_that_fills_in_four_days_is_seen_coming():
+    count, horizon = 3000, 576
+    values = 0.02 * np.arange(count) + wave(count, 144) / 20 + 0.1 * noise(count)
+    limit = 0.02 * 2700
+    result = run(values, [Threshold(above=limit)], horizon=horizon, step_ms=600_000)
+    breach = np.argmax(values > limit)
+    assert result.ready[750:].all()
+    first = np.flatnonzero(result.probability[:, 0] >= 0.5)[0]
+    assert breach - first == pytest.approx(horizon, rel=0.1)
+    assert result.eta[breach - 300, 0, 1] == pytest.approx(300, rel=0.1)
+    assert (result.coverage(1500) > [0.75, 0.92]).all()
+    assert result.width[2000:, 1].mean() < 1.5
+
+
+def test_a_long_horizon_stays_calibrated():
+    values = wave(6000, 144) + noise(6000)
+    result = run(values, [Threshold(above=12.5)], horizon=400, step_ms=600_000)
+    assert result.coverage(2000) == pytest.approx([0.8, 0.95], abs=0.04)
+    happened = (result.future[2000:-400] > 12.5).any(axis=1)
+    assert result.probability[2000:-400].mean() == pytest.approx(happened.mean(), abs=0.15)
