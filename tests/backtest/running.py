@@ -3,7 +3,6 @@
 import io
 import json
 import subprocess
-import tomllib
 from contextlib import redirect_stderr, redirect_stdout
 from types import SimpleNamespace
 
@@ -12,10 +11,8 @@ import numpy as np
 from brinkcast.backtest.command import Outputs, run_command
 from brinkcast.backtest.plan import make_plan
 from brinkcast.ingest.read_options import ReadOptions
-from brinkcast.settings.root import Settings
+from tests.support.runs import MINUTE_MS, START_MS, settings_of
 from tests.support.service import BRINKCAST, environment
-
-START_MS, MINUTE_MS = 1_700_000_040_000, 60_000
 
 
 def minutely(values, name="tank"):
@@ -49,7 +46,7 @@ def backtest(folder, readings, config="", *, models=(), every=1, text=False, rep
     file, out, alerts, page = (folder / n for n in ("in.csv", "out", "alerts", "report.html"))
     file.write_text(as_csv(readings), encoding="utf-8")
     series_flags = {name: flags.pop(name, None) for name in ("horizon", "step")}
-    plan = make_plan(Settings.model_validate(tomllib.loads(config)), models, series_flags, flags)
+    plan = make_plan(settings_of(config), models, series_flags, flags)
     outputs = Outputs(every, out, alerts, page if report else None, not text)
     stdout, stderr = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True), io.StringIO()
     with redirect_stdout(stdout), redirect_stderr(stderr):

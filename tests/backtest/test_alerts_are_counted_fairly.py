@@ -10,7 +10,8 @@ from brinkcast.backtest.rule_scores import score_rule
 from brinkcast.backtest.timeline import empty_timeline
 from brinkcast.backtest.verdict import verdict
 from brinkcast.settings.rules import Rule
-from tests.backtest.running import MINUTE_MS, backtest, minutely, waves
+from tests.backtest.running import backtest, minutely, waves
+from tests.support.runs import MINUTE_MS
 
 CALM = "." * 8
 CAUGHT, MISSED, FALSE = f"99X{CALM}", f"X{CALM}", f"9{CALM}"

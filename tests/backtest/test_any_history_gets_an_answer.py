@@ -3,7 +3,8 @@ import re
 import numpy as np
 import pytest
 
-from tests.backtest.running import MINUTE_MS, START_MS, backtest, minutely, waves
+from tests.backtest.running import backtest, minutely, waves
+from tests.support.runs import MINUTE_MS, START_MS
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

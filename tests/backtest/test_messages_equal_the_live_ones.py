@@ -1,6 +1,7 @@
 import numpy as np
 
-from tests.backtest.running import START_MS, as_csv, command, waves
+from tests.backtest.running import as_csv, command, waves
+from tests.support.runs import START_MS
 
 CONFIG = """
 [[series]]

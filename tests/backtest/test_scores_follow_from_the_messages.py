@@ -5,7 +5,8 @@ import pytest
 import scoringrules
 from statsmodels.tools import eval_measures
 
-from tests.backtest.running import MINUTE_MS, START_MS, backtest, minutely, waves
+from tests.backtest.running import backtest, minutely, waves
+from tests.support.runs import MINUTE_MS, START_MS
 
 HORIZON = 30
 

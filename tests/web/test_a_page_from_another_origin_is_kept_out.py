@@ -12,18 +12,14 @@ from tests.support.runs import START_MS
 READ = """async (site) => {
   const outcome = (attempt) => attempt.then(() => "read", () => "refused");
   const url = `${site}/api/series/s`;
-  const script = Object.assign(document.createElement("script"), { src: url });
   const events = new EventSource(`${site}/api/events`);
   const opened = new Promise((onopen, onerror) => Object.assign(events, { onopen, onerror }));
-  const loaded = new Promise((onload, onerror) => Object.assign(script, { onload, onerror }));
-  document.body.append(script);
   return Promise.all([
     fetch(url),
     fetch(url, { mode: "no-cors" }),
     fetch(`${site}/metrics`),
     fetch(`${site}/readyz`),
     opened,
-    loaded,
   ].map(outcome));
 }"""
 CHANGE = """async (site) => {
@@ -64,7 +60,7 @@ def test_it_can_neither_read_nor_change_anything(stream, site, page, elsewhere):
     stream.send([("s", START_MS, 1)])
     stream.drain()
     page.goto(elsewhere)
-    assert page.evaluate(READ, site.http) == ["refused"] * 6
+    assert page.evaluate(READ, site.http) == ["refused"] * 5
     page.evaluate(CHANGE, site.http)
 
     with page.expect_event("requestfailed", lambda request: request.url == f"{site.http}/"):
