@@ -131,7 +131,7 @@ def _step(
     point: Array, lower: Array, upper: Array, curves: Array, eta: Array,
     coverage: Array, error_vs_naive: Array, brier: Array,
 ) -> int:  # fmt: skip
-    totals, leads = core[0], window[0].leads
+    totals, seen, leads = core[0], window[0], window[0].leads
     totals.lowest, totals.highest = min(totals.lowest, value), max(totals.highest, value)
     _copy(said_point, point)
     for i in range(len(lower)):
@@ -139,7 +139,7 @@ def _step(
         _copy(said_upper[i], upper[i])
     order_bounds(point, lower, upper, low, high)
     if rounded:
-        exact = (value, totals.lowest, totals.highest, low, high)
+        exact = (value, totals.lowest, totals.highest, low, high, seen.floor, seen.ceiling)
         shorten(point, lower, upper, exact)
         order_bounds(point, lower, upper, low, high)
     has_interval = len(lower) == 0 or not np.isnan(lower[0, 0])

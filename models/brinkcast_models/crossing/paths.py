@@ -46,7 +46,7 @@ class Paths(Buffered, CrossingMethod):
     def watch(self, limits: Floats) -> None:
         self.rules = keep_rows(self._limits, limits, self.rules, 0)
         self.ledgers = keep_rows(self._limits, limits, self.ledgers, 0)
-        self._limits = limits.copy()
+        self._limits = np.array(limits, np.float64, order="C")
 
     def step(self, value: float, window: ResidualWindow, forecast: Forecast) -> None:
         _step(

@@ -121,6 +121,7 @@ def test_asking_about_any_threshold_changes_nothing_and_agrees_with_watching_it(
         {"timezone": "Asia/Tokyo"},
         {"seasons": (24,)},
         {"step_ms": HOUR_MS + 1},
+        {"step_ms": None},
     ],
 )
 def test_other_settings_keep_what_was_learnt(change):
@@ -132,14 +133,6 @@ def test_other_settings_keep_what_was_learnt(change):
     result = go_on(new)
     assert result.ready.all()
     assert result.mae(24) < 1.4 * go_on(old).mae(24)
-
-
-def test_without_its_calendar_a_series_finds_the_daily_cycle_again():
-    new = Pipeline(replace(SPEC, step_ms=None), RULES)
-    assert new.carry_over(warm())
-    result = go_on(new)
-    assert result.ready.all()
-    assert result.mae(0) < 0.7  # the naive forecast's is 3.6
 
 
 def test_carrying_over_to_equal_settings_changes_nothing():

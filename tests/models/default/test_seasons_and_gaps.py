@@ -22,6 +22,11 @@ def test_a_season_is_found_unaided(period):
     assert run(seasonal(count, period)).mae(count * 2 // 3) < 1.25 * BEST_MAE
 
 
+def test_a_regular_spike_on_a_flat_series_is_forecast():
+    result = run(100.0 * (np.arange(1800) % 60 == 0), step_ms=60_000)
+    assert np.nanmax(np.abs(result.future - result.point)[1400:]) < 10
+
+
 def test_a_cycle_is_found_beside_the_daily_one():
     values = seasonal(2500, 24) + wave(2500, 61.7)
     assert run(values, step_ms=HOUR_MS).mae(1800) < 2.2 * BEST_MAE

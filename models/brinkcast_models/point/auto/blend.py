@@ -65,13 +65,14 @@ def _score(blend: Record, row: Record, value: float, slow: float) -> None:
 
 
 @helper
-def _hold_vote(blend: Record, ahead: int, changes: Array, work: Array) -> None:
-    """A season with no `changes` to offer sits out. The vote sharpens as evidence comes in."""
+def _hold_vote(blend: Record, ahead: int, seasons: Array, work: Array) -> None:
+    """A season that has not been here before sits out. The vote sharpens as evidence comes in."""
     losses, shares = work[0], work[1]
     for j in range(CANDIDATES):
         losses[j] = blend.loss[j]
     for j in range(SEASONAL, EXPERTS):
-        if changes[j] == 0:
+        one = seasons[(j - SEASONAL) // season.EXPERTS]
+        if not (one.period and one.known):
             losses[j] = math.inf
     losses[FITTED] *= FITTED_FAVOUR
     vote(losses, min(SHARPNESS, 2 + 2 * blend.scored / ahead), shares)
@@ -99,8 +100,9 @@ def remember(recent: Array, now: int, steps: int, value: float) -> None:
 
 @helper
 def update(
-    leads: Record, blends: Array, ledger: Array, recent: Array, changes: Array, work: Array
-) -> None:
+    leads: Record, blends: Array, ledger: Array, recent: Array, seasons: Array, changes: Array,
+    work: Array,
+) -> None:  # fmt: skip
     """Every blend learns and files at every step; they take turns at the costlier work."""
     turn, draw, start = leads.readings % (3 * MAX_LEADS), scramble(leads.readings), 0
     for k in range(leads.used):
@@ -115,7 +117,7 @@ def update(
             solve(blend.fit, RIDGE * patience(end) ** 2, work)
         if blend.loss[NAIVE] > 0:
             if my_turn:
-                _hold_vote(blend, end, changes[:, (start + end) // 2], work)
+                _hold_vote(blend, end, seasons, work)
         elif k:
             for j in range(EXPERTS):
                 blend.weights[j] = blends[k - 1].weights[j]

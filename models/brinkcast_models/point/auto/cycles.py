@@ -13,6 +13,7 @@ from brinkcast_models.point.auto.blend import SEASONS
 from brinkcast_models.spec import Spec
 
 SAME = 0.03  # periods closer than this share are one cycle
+YOUNG = 4  # cycles
 FOUND = SEASONS - 1  # the season that the finder fills, unless seasons are given
 
 
@@ -32,6 +33,18 @@ def choose_seasons(spec: Spec) -> Array:
             (ms for steps, ms in clocks.items() if math.isclose(steps, period)), 0
         )
     return seasons
+
+
+def reconcile(seasons: Array, wanted: Array, searching: bool) -> None:
+    """Turn learnt `seasons` into those `wanted` under new settings, keeping the ones that apply."""
+    for j, (had, one) in enumerate(zip(seasons, wanted, strict=True)):
+        same_clock = one["period_ms"] and all(one[key] == had[key] for key in ("period_ms", "bins"))
+        if same_clock or all(one[key] == had[key] for key in ("period_ms", "period")):
+            had["period"] = one["period"]
+        elif searching and not one["period"]:
+            had["period_ms"] = 0  # with no calendar, it goes on as a cycle of so many steps
+        else:
+            seasons[j] = one
 
 
 def check_seasons(seasons: Array) -> None:
@@ -74,8 +87,13 @@ def search(seasons: Array, finders: Array) -> None:
     for j in range(FOUND):
         if abs(period - seasons[j].period) < SAME * period:
             period = 0.0
-    if not period or abs(period - found.period) < SAME * period:
+    # A young profile can be rebuilt from the fine history; any other just changes its pace.
+    young = found.closed <= YOUNG * found.bins and which == finder.FINE
+    settled = period == found.period or not young
+    if not period or (settled and abs(period - found.period) < SAME * period):
         found.period = period
+        if period == found.bins > 0:  # keep readings on whole bins, where they do not blur
+            found.position = season.wrap(np.rint(found.position), found.bins)
         return
     season.restart(found, period)
     for back in range(finder.remembered(finders, which), -1, -1):

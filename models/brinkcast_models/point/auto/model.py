@@ -101,16 +101,8 @@ class Auto(Buffered, PointModel):
             raise ValueError("only another default model can be carried over")
         wanted = self.seasons.copy()
         super().carry_over(old)
-        for j, one in enumerate(wanted):
-            had = old.seasons[j]
-            by_clock = one["period_ms"] and one["bins"] == had["bins"]
-            if one["period_ms"] == had["period_ms"] and (
-                by_clock or one["period"] == had["period"]
-            ):
-                self.seasons[j]["period"] = one["period"]
-            elif not (j == cycles.FOUND and self._search and old._search):
-                self.seasons[j] = one
-        if self._step_ms != old._step_ms:
+        cycles.reconcile(self.seasons, wanted, self._search and old._search)
+        if not (self.seasons["period_ms"] * self.seasons["closed"]).any():
             self.core["anchored"] = 0
         # Under another time zone, each profile goes on from the phase that it had reached.
         then = int(self.core["clock_ms"][0])
@@ -218,7 +210,7 @@ def _step(
         changes = np.zeros((blend.EXPERTS, horizon))
         _ask_experts(auto, seasons, (left_ms - 1) // step_ms, shift_ms / step_ms, changes)
         work = np.empty((blend.EXPERTS, blend.CANDIDATES))
-        blend.update(leads, blends, ledger, recent, changes, work)
+        blend.update(leads, blends, ledger, recent, seasons, changes, work)
         blend.combine(leads, blends, changes, point)
         for h in range(horizon):
             point[h] = _snap(value + point[h], floor, ceiling, SNAP * blends[0].unit)
