@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.stats import lognorm
+from scipy.stats import lognorm, norm
 
 from brinkcast_models.pipeline import Pipeline
 from brinkcast_models.spec import Spec, Threshold
@@ -114,8 +114,15 @@ def test_a_disk_that_fills_in_four_days_is_seen_coming():
 
 
 def test_a_long_horizon_stays_calibrated():
-    values = wave(6000, 144) + noise(6000)
-    result = run(values, [Threshold(above=12.5)], horizon=400, step_ms=600_000)
-    assert result.coverage(2000) == pytest.approx([0.8, 0.95], abs=0.04)
-    happened = (result.future[2000:-400] > 12.5).any(axis=1)
-    assert result.probability[2000:-400].mean() == pytest.approx(happened.mean(), abs=0.15)
+    # One run holds only a few independent horizons, so the promise is about the mean of several.
+    season, origins = wave(5400, 144), np.arange(2000, 5000)
+    runs = [
+        run(season[:5000] + noise(5000, seed), [Threshold(above=12)], horizon=400, step_ms=600_000)
+        for seed in range(4)
+    ]
+    coverage = np.mean([one.coverage(2000) for one in runs], axis=0)
+    assert coverage == pytest.approx([0.8, 0.95], abs=0.04)
+    stays_under = np.cumsum(norm.logcdf(12 - season))
+    truth = 1 - np.exp(stays_under[origins + 400] - stays_under[origins])
+    said = np.mean([one.probability[origins] for one in runs])
+    assert said == pytest.approx(truth.mean(), abs=0.1)
