@@ -66,7 +66,7 @@ def test_the_demo_shows_an_alert_and_then_its_breach(tmp_path):
     )
     assert ran.returncode == 0, ran.stderr
     assert re.search(r"Dashboard: http://127\.0\.0\.1:\d+", ran.stdout)
-    assert re.findall(r"(\w+) +simulated/boiler", ran.stdout)[:2] == ["FIRING", "BREACHED"]
+    assert re.findall(r"(\w+) +\[boiler-hot\] simulated/", ran.stdout)[:2] == ["FIRING", "BREACHED"]
     assert "Traceback" not in ran.stderr
     assert {path.name for path in tmp_path.iterdir()} <= {"state"}
 

@@ -72,4 +72,12 @@ def test_a_stalled_worker_does_not_take_waiting_readings_for_silence(server, str
     assert worker.get("/readyz")[0] == 503
     server.redis.delete(stream.keys.rejected)
     stream.drain()
+
+    worker.process.send_signal(signal.SIGSTOP)
+    time.sleep(0.6)  # its blocked read is answered with nothing
+    for step in range(22, 38):
+        stream.send(wave("ab", [step]))
+        time.sleep(0.2)
+    worker.process.send_signal(signal.SIGCONT)
+    stream.drain()
     assert stream.alerts() == []

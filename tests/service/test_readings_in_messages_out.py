@@ -120,7 +120,7 @@ def test_watch_shows_forecasts_and_alerts_with_names_as_text(shared, tmp_path):
         assert watching.wait(30) == 0
     finally:
         watching.kill()
-    assert r"BREACHED [red]w\x1b[2J [hot] is above 58; now 77" in shown.read_text()
+    assert r"BREACHED [hot] [red]w\x1b[2J has gone above 58; now 77" in shown.read_text()
     assert "\x1b" not in shown.read_text()
 
 

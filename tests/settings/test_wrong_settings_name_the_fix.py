@@ -37,6 +37,7 @@ def load(tmp_path):
         ('[[series]]\nmodel = "prophet"', "prophet.*holt-winters"),
         ('[[series]]\naggregate = "mean"', "`aggregate` needs a `step`"),
         ('[[alerts]]\nname = "x"', r"alerts\[1\]: a rule needs a threshold"),
+        ('[[alerts]]\nabove = "90"', "above: must be a number, with no quotes"),
         ("[[alerts]]\nabove = nan", "above: .*finite"),
         ("[[alerts]]\nabove = 1\nbelow = 2", "swap them"),
         ("[[alerts]]\nabove = 1\nprobability = 70", "probability: .* 1"),

@@ -80,8 +80,7 @@ class Recorder:
         self._pipeline = track.pipeline
         self._horizon = track.pipeline.spec.horizon
         self._block_rows = _BLOCK_OUTCOMES // self._horizon
-        _, thresholds = track.profile.plan(track.step_ms, track.cadence.clocked)
-        self._withins = [threshold.within for threshold in thresholds]
+        self._withins = [threshold.within for threshold in track.thresholds]
 
     def _advance(self, steps: int, value: float) -> None:
         if self._count:

@@ -31,6 +31,8 @@ class Track:
         "writer",
     )
 
+    grid: Grid
+
     def __init__(
         self,
         profile: Profile,
@@ -95,7 +97,7 @@ class Track:
     def _start(self, cadence: Cadence | None, horizon: int) -> None:
         step_ms = self.profile.settings.step
         self.cadence = Cadence.known(step_ms) if step_ms else cadence or Cadence()
-        self.grid: Grid = Grid()
+        self.grid = Grid()
         self._build(horizon)
 
     def _build(self, kept_horizon: int) -> None:

@@ -117,5 +117,7 @@ def explain(error: ValidationError) -> str:
         cause = fault["msg"].removeprefix("Value error, ")
         if fault["type"] == "tuple_type":
             cause = "must be a list: write key = [...] for values, or [[key]] for tables"
+        if fault["type"] in ("float_type", "int_type") and isinstance(fault["input"], str):
+            cause = "must be a number, with no quotes"
         lines.append(f"{key.lstrip('.')}: {cause}" if key else cause)
     return "\n".join(lines)

@@ -40,9 +40,8 @@ def _read_file(path: Path) -> dict[str, Any]:
     except UnknownEncoding as error:
         raise BrinkcastError(f"{path}: {error}") from None
     except tomllib.TOMLDecodeError as error:
-        raise BrinkcastError(
-            f'{path} is not valid TOML: {error}. Text needs straight quotes, as in step = "10s"'
-        ) from None
+        hint = 'a line looks like step = "10s", with straight quotes and plain spaces'
+        raise BrinkcastError(f"{path} is not valid TOML: {error}; {hint}") from None
 
 
 def _read_environment() -> dict[str, Any]:

@@ -34,7 +34,7 @@ class SeriesSettings(Section):
     horizon: Reach | None = None
     levels: tuple[StrictFloat, ...] = Field((0.8, 0.95), max_length=9)
     timezone: str = "UTC"
-    seasons: tuple[StrictFloat | str, ...] | None = Field(None, max_length=4)
+    seasons: tuple[StrictFloat | str, ...] | None = Field(None, max_length=3)
     min: StrictFloat | None = None
     max: StrictFloat | None = None
     aggregate: Aggregate | None = None

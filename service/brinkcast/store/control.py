@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import orjson
 
@@ -41,11 +42,16 @@ async def delete_series(redis: Redis, keys: Keys, name: str) -> None:
 
 
 async def saved_rules(redis: Redis, keys: Keys) -> list[Rule]:
-    return _by_name(Rule.model_validate_json(rule) for rule in await redis.hvals(keys.rules))
+    return _by_name(_parse_rule(rule) for rule in await redis.hvals(keys.rules))
 
 
 def parse_rules(listed: bytes) -> list[Rule]:
     return _by_name(Rule.model_validate(rule) for rule in orjson.loads(listed))
+
+
+@lru_cache(2 * MOST_RULES)  # the API lists the rules on most requests
+def _parse_rule(data: bytes) -> Rule:
+    return Rule.model_validate_json(data)
 
 
 def _by_name(rules: Iterable[Rule]) -> list[Rule]:

@@ -16,6 +16,7 @@ from brinkcast.messages import ForecastMessage
 from brinkcast.store.connection import REDIS_ERRORS
 from brinkcast.store.glance import Glance, Glancer
 from brinkcast.terminal.lines import alert_line, moment, outlook, risk
+from brinkcast.wording import number
 
 _REFRESH_S = 0.5
 _ALERT_ROWS = 8
@@ -73,4 +74,4 @@ def _table(forecasts: Iterable[ForecastMessage]) -> Table:
 
 
 def _cells(forecast: ForecastMessage) -> tuple[str, ...]:
-    return printable(forecast.series), f"{forecast.value:.6g}", outlook(forecast), risk(forecast)
+    return printable(forecast.series), number(forecast.value), outlook(forecast), risk(forecast)

@@ -1,0 +1,39 @@
+import json
+import lzma
+
+import msgpack
+import pytest
+
+from brinkcast.engine.envelope import FORMAT
+from tests.formats.record import FOLDER
+from tests.support.runs import wave
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_a_worker_carries_on_from_what_a_release_stored(server, stream, serve, version):
+    packed = (FOLDER / f"format-{version}.msgpack.xz").read_bytes()
+    fixture = msgpack.unpackb(lzma.decompress(packed))
+    for command in fixture["commands"]:
+        server.raw.execute_command(*command)
+    latest = {k: json.loads(v) for k, v in server.redis.hgetall(stream.keys.latest).items()}
+    was_open = set(server.redis.hkeys(stream.keys.open))
+    alerts_before = len(stream.alerts())
+    server.redis.delete(stream.keys.forecasts)
+
+    config = 'expire_after = "off"\n' + fixture["config"].replace("keep_forecasts = 1\n", "")
+    stream.send(wave(fixture["series"], range(fixture["steps"], fixture["steps"] + 60)))
+    serve(server.url, config).wait_ready()
+    stream.drain()
+
+    assert stream.events() == []
+    first = {message["series"]: message for message in reversed(stream.forecasts())}
+    assert first.keys() == latest.keys() == set(fixture["series"])
+    for name, message in first.items():
+        assert (message["status"], message["fallback"]) == ("ok", False), name
+        record, stored = message["record"], latest[name]["record"]
+        assert record["coverage"] == pytest.approx(stored["coverage"], abs=0.01), name
+        assert record["error_vs_naive"] == pytest.approx(stored["error_vs_naive"], rel=0.02), name
+    assert first["default"]["point"][:-1] == pytest.approx(latest["default"]["point"][1:], abs=1)
+    assert first["default"]["crossings"].keys() == {"hot", "cold"}
+    resolved = {a["id"] for a in stream.alerts()[alerts_before:] if a["state"] == "resolved"}
+    assert len(was_open & resolved) >= 3
