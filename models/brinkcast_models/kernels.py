@@ -48,6 +48,7 @@ def hot_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         if entry is None:
             pairs = zip(annotations, arguments, strict=True)
             entry = dispatcher.compile(tuple(_NUMBERS.get(a) or typeof(v) for a, v in pairs))
+            function.__globals__[function.__name__] = entry  # later calls skip this wrapper
         return entry(*arguments)
 
     return call

@@ -3,10 +3,15 @@ import json
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 
+from brinkcast.engine import template
+from brinkcast.engine.forecasts import ForecastWriter
 from brinkcast.errors import Unusable
 from brinkcast.ingest.reading import Reading
 from brinkcast.messages import AlertMessage, ForecastMessage
+from brinkcast_models.forecast import Forecast
+from brinkcast_models.spec import Threshold
 from tests.support.runs import HOT, at_times, feed, new_series, wave
 
 
@@ -100,3 +105,21 @@ def test_a_part_that_throws_gives_way_to_the_naive_model_and_says_so(monkeypatch
     assert all(m["fallback"] for m in said)
     assert said[-1]["status"] == "ok"
     assert said[-1]["point"] == pytest.approx([readings[-1].value] * 24, abs=0.01)
+
+
+def short_decimals(places):
+    return st.integers(-(10**14), 10**14).map(lambda units: units / 10**places)
+
+
+@given(st.data(), st.integers(0, 3), st.integers(1, 10**11), st.booleans())
+def test_the_compiled_writer_gives_the_bytes_that_orjson_gives(data, rules, step_ms, any_float):
+    figures = st.floats(allow_nan=False) if any_float else st.integers(0, 4).flatmap(short_decimals)
+    forecast = Forecast(2, 2, rules)
+    for array in (forecast.point, forecast.lower, forecast.upper, forecast.curves, forecast.brier):
+        array[...] = data.draw(arrays(float, array.shape, elements=figures))
+    forecast.eta[...] = data.draw(arrays(int, (rules, 3), elements=st.integers(0, 1000)))
+    forecast.ready = True
+    thresholds = {f'"\0%é{i}': Threshold(above=0, within=1 + i % 2) for i in range(rules)}
+    writer, head = ForecastWriter(forecast, (0.5, 0.9), thresholds, step_ms), ('"%s', -5, 0.1 + 0.2)
+    assert writer.write(*head, None) == writer.write_any(*head, None)
+    assert any_float or template.fill(*writer._arguments) > 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import struct
 import zlib
+from functools import partial
 from typing import Any
 
 import msgpack
@@ -32,7 +33,8 @@ class NewerFormat(BrinkcastError):
 
 
 def seal(state: dict[str, Any], version: int = FORMAT) -> bytes:
-    body = msgpack.packb(state, default=_pack_extension)
+    # One packer for all the arrays, as making one takes longer than packing a small array.
+    body = msgpack.packb(state, default=partial(_pack_extension, msgpack.Packer()))
     return _HEADER.pack(_MAGIC, version, zlib.crc32(body, version)) + body
 
 
@@ -48,10 +50,10 @@ def unseal(data: bytes, what: str) -> dict[str, Any]:
     return msgpack.unpackb(body, ext_hook=_unpack_extension, strict_map_key=False)
 
 
-def _pack_extension(value: object) -> object:
+def _pack_extension(packer: msgpack.Packer, value: object) -> object:
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-        layout = [dtype_to_descr(value.dtype), value.shape, value.tobytes()]
-        return msgpack.ExtType(_ARRAY, msgpack.packb(layout))
+        kind = dtype_to_descr(value.dtype) if value.dtype.names else value.dtype.str
+        return msgpack.ExtType(_ARRAY, packer.pack([kind, value.shape, value.tobytes()]))
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, int):

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from math import isnan
+from typing import Any
 
+import numpy as np
 import orjson
 
+from brinkcast.engine import template
 from brinkcast.engine.alerts import NO_ETA, Message
 from brinkcast_models.forecast import Forecast
+from brinkcast_models.kernels import Array
 from brinkcast_models.spec import Threshold
 
 # Higher levels may need more residuals than the window holds, so the status cannot wait for them.
 _HIGHEST_AWAITED_LEVEL = 0.99
-_NO_INTERVAL = {"lower": None, "upper": None}
+_HEAD = b'{"series":%b,"time_ms":%d,"step_ms":%d,"value":%b,%b'
 
 
 def eta_ms(steps: Sequence[int], step_ms: int) -> dict[str, int | None]:
@@ -26,12 +31,18 @@ def eta_ms(steps: Sequence[int], step_ms: int) -> dict[str, int | None]:
 
 
 class ForecastWriter:
-    """Writes one series' messages straight from the arrays that its model refills.
+    """Writes one series' messages straight from the arrays that its model refills."""
 
-    The message is built once and updated in place, which is quicker.
-    """
-
-    __slots__ = ("_awaited", "_forecast", "_levels", "_message", "_rules", "_step_ms", "_withins")
+    __slots__ = (
+        "_arguments",
+        "_awaited",
+        "_forecast",
+        "_levels",
+        "_rules",
+        "_step_ms",
+        "_text",
+        "_withins",
+    )
 
     def __init__(
         self,
@@ -42,26 +53,25 @@ class ForecastWriter:
     ) -> None:
         self._forecast, self._levels, self._step_ms = forecast, levels, step_ms
         self._awaited = sum(level <= _HIGHEST_AWAITED_LEVEL for level in levels) - 1
+        self._rules = list(thresholds)
         self._withins = [t.within or len(forecast.point) for t in thresholds.values()]
-        self._rules = [
-            (name, curve, step_ms and within * step_ms)
-            for name, curve, within in zip(thresholds, forecast.curves, self._withins, strict=True)
-        ]
-        bands = {
-            repr(level): {"lower": lower, "upper": upper}
-            for level, lower, upper in zip(levels, forecast.lower, forecast.upper, strict=True)
-        }
-        self._message: Message = {
-            "series": None,
-            "time_ms": None,
-            "step_ms": step_ms,
-            "value": None,
-            "status": None,
-            "point": forecast.point,
-            "intervals": bands,
-            "crossings": {},
-            "record": {"coverage": dict.fromkeys(bands), "error_vs_naive": None, "brier": {}},
-        }
+        outline, withins = _outline(
+            tuple(levels), tuple(zip(self._rules, self._withins, strict=True)), step_ms or 0
+        )
+        numbers = (len(forecast.point) + 5) * (1 + 2 * len(levels) + len(thresholds))
+        self._text = _scratch(len(outline) + template.LONGEST_NUMBER * numbers)
+        self._arguments = (
+            *(
+                outline,
+                np.asarray(self._text),
+                forecast.point,
+                forecast.lower,
+                forecast.upper,
+                forecast.curves,
+                forecast.eta,
+            ),
+            *(withins, forecast.coverage, forecast.error_vs_naive, forecast.brier, step_ms or 0),
+        )
 
     @property
     def warm(self) -> bool:
@@ -75,41 +85,95 @@ class ForecastWriter:
         return [at(rule, within - 1) for rule, within in enumerate(self._withins)]
 
     def crossing(self, rule: int, probability: float | None) -> Message:
-        _, curve, within_ms = self._rules[rule]
-        if probability is None or self._step_ms is None:
-            return {"probability": None, "curve": None, "eta_ms": NO_ETA, "within_ms": within_ms}
-        eta = eta_ms(self._forecast.eta[rule].tolist(), self._step_ms)
-        return {"probability": probability, "curve": curve, "eta_ms": eta, "within_ms": within_ms}
+        forecast, step_ms = self._forecast, self._step_ms
+        within_ms = step_ms and self._withins[rule] * step_ms
+        if probability is None or step_ms is None:
+            return _crossing(None, None, NO_ETA, within_ms)
+        eta = eta_ms(forecast.eta[rule].tolist(), step_ms)
+        return _crossing(probability, forecast.curves[rule], eta, within_ms)
 
-    def write(
-        self,
-        series: str,
-        time_ms: int,
-        value: float,
-        probabilities: Sequence[float | None],
-        overrides: Message | None,
+    def write(self, series: str, time_ms: int, value: float, overrides: Message | None) -> bytes:
+        """The usual message, of a warm series with nothing to remark on, takes a short cut."""
+        forecast, step_ms = self._forecast, self._step_ms
+        usual = (
+            forecast.ready and step_ms and not (overrides or forecast.drift or forecast.fallback)
+        )
+        if usual and not isnan(forecast.lower.item(-1, 0)):
+            length = template.fill(*self._arguments)
+            if length > 0:
+                head = orjson.dumps(series), time_ms, step_ms, orjson.dumps(value)
+                return _HEAD % (*head, self._text[:length])
+        return self.write_any(series, time_ms, value, overrides)
+
+    def write_any(
+        self, series: str, time_ms: int, value: float, overrides: Message | None
     ) -> bytes:
-        forecast, message = self._forecast, self._message
-        message["series"], message["time_ms"], message["value"] = series, time_ms, value
-        message["status"] = "ok" if self.warm else "warming_up"
-        message["drift"], message["fallback"] = forecast.drift, forecast.fallback
+        forecast, levels, rules = self._forecast, self._levels, self._rules
+        withheld = [level for i, level in enumerate(levels) if isnan(forecast.lower.item(i, 0))]
+        bands = zip(levels, forecast.lower, forecast.upper, strict=True)
+        message = {"series": series, "time_ms": time_ms, "step_ms": self._step_ms, "value": value}
         # The record is NaN until it has outcomes, which orjson writes as null.
-        record = message["record"]
-        record["error_vs_naive"] = forecast.error_vs_naive.item()
-        coverage = record["coverage"]
-        for index, level in enumerate(coverage):
-            coverage[level] = forecast.coverage.item(index)
-        for index, rule in enumerate(self._rules):
-            message["crossings"][rule[0]] = self.crossing(index, probabilities[index])
-            record["brier"][rule[0]] = forecast.brier.item(index)
-        if isnan(forecast.lower.item(-1, 0)):
-            message = message | self._withheld_levels()
-        if overrides:
-            message = message | overrides
-        return orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY)
+        message |= _body(
+            "ok" if self.warm else "warming_up",
+            forecast.point,
+            {level: (None, None) if level in withheld else band for level, *band in bands},
+            {rules[i]: self.crossing(i, p) for i, p in enumerate(self.probabilities())},
+            forecast.coverage.tolist(),
+            forecast.error_vs_naive.item(),
+            forecast.brier.tolist(),
+        )
+        message |= {"drift": forecast.drift, "fallback": forecast.fallback}
+        if withheld:
+            message["withheld_levels"] = withheld
+        return orjson.dumps(message | (overrides or {}), option=orjson.OPT_SERIALIZE_NUMPY)
 
-    def _withheld_levels(self) -> Message:
-        bounds = zip(self._levels, self._forecast.lower[:, 0].tolist(), strict=True)
-        withheld = [level for level, bound in bounds if isnan(bound)]
-        bands = self._message["intervals"] | {repr(level): _NO_INTERVAL for level in withheld}
-        return {"intervals": bands, "withheld_levels": withheld}
+
+def _crossing(probability: Any, curve: Any, eta: Message, within_ms: int | None) -> Message:
+    return {"probability": probability, "curve": curve, "eta_ms": eta, "within_ms": within_ms}
+
+
+def _body(
+    status: str,
+    point: Any,
+    bands: Mapping[float, Sequence[Any]],
+    crossings: Message,
+    coverage: Sequence[Any],
+    error_vs_naive: Any,
+    brier: Sequence[Any],
+) -> Message:
+    """`template.fill` writes its numbers in this order."""
+    intervals = {
+        repr(level): {"lower": lower, "upper": upper} for level, (lower, upper) in bands.items()
+    }
+    record = {
+        "coverage": dict(zip(intervals, coverage, strict=True)),
+        "error_vs_naive": error_vs_naive,
+        "brier": dict(zip(crossings, brier, strict=True)),
+    }
+    return {
+        "status": status,
+        "point": point,
+        "intervals": intervals,
+        "crossings": crossings,
+        "record": record,
+    }
+
+
+@lru_cache(1024)
+def _outline(
+    levels: tuple[float, ...], withins: tuple[tuple[str, int], ...], step_ms: int
+) -> tuple[Array, Array]:
+    """The usual message from "status" on, with a slot for each figure; and each rule's reach."""
+    slot = orjson.Fragment(bytes([template.SLOT]))
+    eta = dict.fromkeys(NO_ETA, slot)
+    crossings = {rule: _crossing(slot, [slot], eta, steps * step_ms) for rule, steps in withins}
+    bands = dict.fromkeys(levels, ([slot], [slot]))
+    body = _body("ok", [slot], bands, crossings, [slot] * len(levels), slot, [slot] * len(withins))
+    text = orjson.dumps(body | {"drift": False, "fallback": False}).removeprefix(b"{")
+    return np.frombuffer(text, np.uint8), np.array([steps for _, steps in withins], np.int64)
+
+
+@lru_cache(1024)
+def _scratch(size: int) -> memoryview:
+    """Shared between series, so messages must be written from one thread."""
+    return memoryview(bytearray(size))

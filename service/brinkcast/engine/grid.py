@@ -37,6 +37,13 @@ class Grid:
             self.anchor_ms = time_ms
             self.jumps.advance(None, time_ms, 0)
             return 1
+        if time_ms - self.anchor_ms == step_ms:  # a short cut for the usual case
+            self.anchor_ms, self.crowded = time_ms, False
+            self.placed += 1
+            self.jitter *= 1 - _JITTER_RATE
+            self.jumps.steps_since += 1
+            self.jumps.doubts = 0
+            return 1
         offset = (time_ms - self.anchor_ms) / step_ms
         # The steadier the feed, the less early a reading may be and still open the next step.
         earliness = 0.25 if self.jitter < 0.0625 else min(4 * self.jitter, 0.5)

@@ -117,8 +117,7 @@ class Series:
             overrides["fallback"] = True
         if self.track.step_ms is None and isinstance(self.profile.settings.horizon, str):
             overrides["point"] = None
-        writer = self.track.writer
-        return writer.write(self.name, self.time_ms, self.value, self.probabilities, overrides)
+        return self.track.writer.write(self.name, self.time_ms, self.value, overrides)
 
     def _forecast(
         self, time_ms: int, value: float, timed: bool, features: dict[str, float] | None

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from numba.core import event
 
+from brinkcast.engine.forecasts import ForecastWriter
 from brinkcast.settings.root import Settings
 from brinkcast.settings.series import DEFAULT_HORIZON, SeriesSettings
 from brinkcast_models.pipeline import Pipeline
@@ -40,11 +41,15 @@ def warm_up(settings: Settings) -> None:
         (s.model, s.intervals, s.crossing): replace(s, transforms=(), bias_adjust=False)
         for s in specs
     }
+    threshold = Threshold(above=3.0)
     with event.install_listener("numba:compile", _CompileNotice()):
         for spec in kinds.values():
-            pipeline = Pipeline(spec, [Threshold(above=3.0)])
+            pipeline = Pipeline(spec, [threshold])
             for step in range(_STEPS):
                 pipeline.step(2 + math.sin(step), step * _HOUR_MS)
+            ForecastWriter(pipeline.forecast, spec.levels, {"": threshold}, _HOUR_MS).write(
+                "", 0, 0.0, None
+            )
             pipeline.skip(2)
             pipeline.watch([Threshold(below=1.0)])
             pipeline.crossing(Threshold(above=2.5))

@@ -16,6 +16,7 @@ from brinkcast.worker.service import Worker
 
 log = logging.getLogger(__name__)
 
+_YOUNG_OBJECTS = 20_000  # more than a batch makes, so that they die before they are scanned
 Companion = Callable[[], Coroutine[Any, Any, None]]
 
 
@@ -25,6 +26,7 @@ def run_worker(settings: Settings, url: str, companions: Iterable[Companion] = (
     # The libraries' objects live for ever; scanning them would pause a batch for 100 ms.
     gc.collect()
     gc.freeze()
+    gc.set_threshold(_YOUNG_OBJECTS)
     asyncio.run(_run(settings, url, companions))
 
 
