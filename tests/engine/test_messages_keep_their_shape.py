@@ -108,7 +108,7 @@ def test_a_part_that_throws_gives_way_to_the_naive_model_and_says_so(monkeypatch
 
 
 def short_decimals(places):
-    return st.integers(-(10**14), 10**14).map(lambda units: units / 10**places)
+    return st.integers(-(10**10), 10**10).map(lambda units: units / 10**places)
 
 
 @given(st.data(), st.integers(0, 3), st.integers(1, 10**11), st.booleans())

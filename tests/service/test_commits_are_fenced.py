@@ -35,7 +35,8 @@ async def prepared_commit(link):
     batch.cursor, batch.entries = await redis.xadd("sensors", {"value": 99}), 1
     roster, reading = Roster(settings_of(HOT), [], 0), wave(["s"], [0])[0]._replace(value=99.0)
     roster.enrol(reading, reading.time_ms, Stored(False, None, []), batch)
-    roster.apply(reading, reading.time_ms, batch, outdated=False)
+    batch.forecasts.append(False)
+    roster.apply("s", [(0, reading, reading.time_ms, (batch.cursor, {}))], batch, thin=False)
     return Committer(redis, KEYS, standing, Settings()).prepare(batch)
 
 

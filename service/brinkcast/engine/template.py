@@ -13,7 +13,7 @@ SLOT = 0  # JSON escapes this byte, so no name can hold it
 LONGEST_NUMBER = 20  # bytes, with its comma
 _UNFIT = -1
 # Outside these, orjson turns to exponents, or a float cannot hold all the digits.
-_SMALLEST, _MOST_UNITS = 1e-4, 1e15
+_SMALLEST, _MOST_UNITS, _MOST_PLACES = 1e-4, 1e15, 15
 _ZERO, _DOT, _MINUS, _COMMA = b"0.-,"
 _NULL = tuple(b"null")
 
@@ -65,32 +65,26 @@ def _up_to_slot(template: Array, text: Array, at: tuple[int, int]) -> tuple[int,
 @helper
 def _row(template: Array, text: Array, at: tuple[int, int], row: Array) -> tuple[int, int]:
     read, end = _up_to_slot(template, text, at)
+    places, scale = 1, 10.0  # a row is rounded alike, so these carry over from number to number
     for index in range(len(row)):
         if end < 0:
             break
         if index:
             text[end] = _COMMA
             end += 1
-        end = _number(text, end, row[index])
+        size = abs(row[index])
+        if np.isnan(size):
+            end = _null(text, end)
+            continue
+        while size * scale < _MOST_UNITS and np.rint(size * scale) / scale != size:
+            places, scale = places + 1, scale * 10
+        if 0 < size < _SMALLEST or size * scale >= _MOST_UNITS or places > _MOST_PLACES:
+            return read, _UNFIT
+        text[end] = _MINUS
+        end = _digits(text, end + np.signbit(row[index]), np.int64(np.rint(size * scale)), places)
+        while text[end - 1] == _ZERO and text[end - 2] != _DOT:
+            end -= 1
     return read, end
-
-
-@helper
-def _number(text: Array, end: int, number: float) -> int:
-    if np.isnan(number):
-        return _null(text, end)
-    size, places, scale = abs(number), 1, 10.0
-    if 0 < size < _SMALLEST:
-        return _UNFIT
-    while size * scale < _MOST_UNITS:
-        units = np.rint(size * scale)
-        if units / scale == size:
-            if np.signbit(number):
-                text[end] = _MINUS
-                end += 1
-            return _digits(text, end, np.int64(units), places)
-        places, scale = places + 1, scale * 10
-    return _UNFIT
 
 
 @helper

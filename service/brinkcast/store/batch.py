@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import groupby
+from operator import itemgetter
+from typing import Literal
 
 import orjson
 
@@ -25,11 +28,13 @@ class Change:
 
     series: Series
     records: list[bytes] = field(default_factory=list)
-    latest: int = 0  # where its newest message is in `Batch.forecasts`, counted from 1
+    latest: int = 0  # the slot of its newest message, counted from 1
     start: bytes | None = None  # a snapshot from before the records, if Redis lacks a usable one
 
 
 class Batch:
+    """Readings are applied series by series; each has a slot, which keeps outputs in order."""
+
     def __init__(self) -> None:
         self.cursor: bytes | None = None
         self.begun: bytes | None = None  # "ID READINGS" of an entry that is only partly applied
@@ -37,23 +42,23 @@ class Batch:
         self.oldest_ms: int | None = None  # when its first entry arrived
         self.control_cursor: bytes | None = None
         self.rules: bytes | None = None
-        self.forecasts: list[str | bytes] = []  # series, message, series, message...
+        self.forecasts: list[tuple[str, bytes] | Literal[False]] = []  # series and message, by slot
         self.changes: dict[str, Change] = {}
-        self.alerts: list[tuple[str, str, bytes, bool]] = []
-        self.rejected: list[list[bytes]] = []
         self.events: list[list[str]] = []
         self.silent: list[str] = []
         self.damaged: list[str | bytes] = []  # series, snapshot, series, snapshot...
         self.forgotten: list[tuple[str, bool]] = []  # series, and whether it is deleted
         self.tally: Counter[tuple[str, str]] = Counter()  # by metric and label
+        self._alerts: list[tuple[int, Message]] = []
+        self._faults: list[tuple[int, Entry, Unusable]] = []
 
     @property
     def is_empty(self) -> bool:
-        work = self.alerts or self.events or self.silent or self.forgotten
+        work = self._alerts or self.events or self.silent or self.forgotten
         return not (self.cursor or self.begun or self.entries or self.control_cursor or work)
 
     def advance(self, entry: Entry, arrived_ms: int, begun: bytes | None) -> None:
-        """The entry is applied: whole, or as far as `begun` says."""
+        """The batch covers this entry: whole, or as far as `begun` says."""
         self.oldest_ms = self.oldest_ms or arrived_ms
         if begun:
             self.begun = begun
@@ -61,28 +66,39 @@ class Batch:
             self.cursor = entry[0]
             self.entries += 1
 
-    def alert(self, alert: Message) -> None:
-        is_open = alert["state"] != RESOLVED
-        self.alerts.append((alert["series"], alert["id"], orjson.dumps(alert), is_open))
+    def alert(self, alert: Message, slot: int) -> None:
+        self._alerts.append((slot, alert))
         self.tally["alerts", alert["state"]] += 1
 
-    def reject(self, entry: Entry, faults: list[Unusable]) -> None:
-        """One record, however many of the entry's readings were unusable."""
-        entry_id, fields = entry
-        reason = "; ".join(map(str, faults[:_MOST_REASONS]))
-        if len(faults) > _MOST_REASONS:
-            reason += f"; and {len(faults) - _MOST_REASONS} more"
-        copy = [b"id", entry_id, b"reason", reason.encode(errors="backslashreplace")]
-        room = MAX_ENTRY_BYTES if size_of(entry) <= MAX_ENTRY_BYTES else _OVERSIZE_SAMPLE_BYTES
-        for name, value in list(fields.items())[:_MOST_COPIED_FIELDS]:
-            if room <= 0:
-                break
-            kept_name = b"entry." + name if name in (b"id", b"reason") else name[:room]
-            copy += [kept_name, value[:room]]
-            room -= len(name) + len(value)
-        self.rejected.append(copy)
-        self.tally.update(("rejected", fault.kind) for fault in faults)
+    def reject(self, entry: Entry, fault: Unusable, slot: int) -> None:
+        self._faults.append((slot, entry, fault))
+        self.tally["rejected", fault.kind] += 1
 
     def event(self, kind: str, detail: str, series: str = "") -> None:
         self.events.append(["kind", kind, "series", series, "detail", detail])
         self.tally["events", kind] += 1
+
+    def alerts(self) -> list[tuple[str, str, bytes, bool]]:
+        """Series, episode, message, and whether the episode stays open."""
+        ordered = (alert for _, alert in sorted(self._alerts, key=itemgetter(0)))
+        return [(a["series"], a["id"], orjson.dumps(a), a["state"] != RESOLVED) for a in ordered]
+
+    def rejected(self) -> list[list[bytes]]:
+        """One record an entry, however many of its readings were unusable."""
+        by_entry = groupby(sorted(self._faults, key=itemgetter(0)), itemgetter(1))
+        return [_rejection(entry, [row[2] for row in rows]) for entry, rows in by_entry]
+
+
+def _rejection(entry: Entry, faults: list[Unusable]) -> list[bytes]:
+    entry_id, fields = entry
+    reason = "; ".join(map(str, faults[:_MOST_REASONS]))
+    if len(faults) > _MOST_REASONS:
+        reason += f"; and {len(faults) - _MOST_REASONS} more"
+    copy = [b"id", entry_id, b"reason", reason.encode(errors="backslashreplace")]
+    room = MAX_ENTRY_BYTES if size_of(entry) <= MAX_ENTRY_BYTES else _OVERSIZE_SAMPLE_BYTES
+    for name, value in list(fields.items())[:_MOST_COPIED_FIELDS]:
+        if room <= 0:
+            break
+        copy += [b"entry." + name if name in (b"id", b"reason") else name[:room], value[:room]]
+        room -= len(name) + len(value)
+    return copy

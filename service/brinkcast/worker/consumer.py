@@ -10,7 +10,7 @@ from __future__ import annotations
 import asyncio
 import logging
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Awaitable, Callable, Iterator
 from functools import partial
 from typing import TypeVar
@@ -29,16 +29,16 @@ from brinkcast.store.lease import Standing
 from brinkcast.store.stored import Stored, fetch_open_alerts, fetch_overdue, fetch_series
 from brinkcast.worker.health import Health
 from brinkcast.worker.metrics import Metrics
-from brinkcast.worker.roster import Roster
+from brinkcast.worker.roster import Arrival, Roster
 from brinkcast.worker.splitter import Part, Splitter, readings_in
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _TURN_S = 0.002  # between turns of the event loop, which serve leases, HTTP and our own I/O
-_BATCH_S = 0.025  # of work in one commit
+_BATCH_S = 0.08  # of work in one commit
 _SWEEP_EVERY_S = 0.5
-_FETCH_COUNT = 32  # series at a time, as each is about 100 KB
+_FETCH_COUNT = 16  # series at a time, as each is about 100 KB
 
 
 class Consumer:
@@ -60,10 +60,10 @@ class Consumer:
         self.roster = Roster(settings, [], 0)
         self.stopping = False  # set it to end the run after the batch in hand
         self._batch = Batch()
-        self._faults: list[Unusable] = []  # of the entry in hand
+        self._batch_size = 64.0  # readings; follows how quick the models are
         self._commands: deque[Command] = deque()
         self._committing: asyncio.Task[None] | None = None
-        self._commit_at = self._sweep_at = 0.0
+        self._sweep_at = 0.0
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as self._tasks:
@@ -93,54 +93,63 @@ class Consumer:
         if delivery.missed > 0:
             self._report("lost", f"{delivery.missed} entries were trimmed before they were read")
         self._commands += delivery.commands
-        self._commit_at = time.perf_counter() + _BATCH_S
+        thin = self._settings.latest_only and delivery.is_backlog
         for chunk in self._splitter.chunks(delivery.entries):
-            await self._apply(chunk, thin=self._settings.latest_only and delivery.is_backlog)
-            if self.stopping:
-                return
+            parts = deque(chunk)
+            while parts:
+                while self._is_behind_command(parts[0]):
+                    await self._obey(self._commands.popleft())
+                await self._apply(await self._gather(parts), thin)
+                await self._commit()
+                if self.stopping:
+                    return
         await self._commit()
         while self._commands and not delivery.is_backlog:
             await self._obey(self._commands.popleft())
 
-    async def _apply(self, parts: list[Part], thin: bool) -> None:
-        roster, faults, clock = self.roster, self._faults, time.perf_counter
-        newest = thin and {reading.series: reading for reading in readings_in(parts)}
-        lookahead = readings_in(parts)
-        fetched: dict[str, Stored] = {}
-        turn_at = clock() + _TURN_S
-        for entry, arrived_ms, readings, begun in parts:
-            while self._commands and self._commands[0].after < id_order(entry[0]):
-                await self._obey(self._commands.popleft())
-                fetched.clear()
-            batch = self._batch
-            for reading in readings:
-                if isinstance(reading, Unusable):
-                    faults.append(reading)
-                    continue
-                name = reading.series
-                try:
-                    if name not in roster.series:
-                        if name not in fetched:
-                            fetched = await self._fetch(name, lookahead)
-                        roster.enrol(reading, arrived_ms, fetched[name], batch)
-                    outdated = bool(newest and newest[name] is not reading)
-                    roster.apply(reading, arrived_ms, batch, outdated)
-                except Unusable as fault:
-                    faults.append(fault)
+    def _is_behind_command(self, part: Part) -> bool:
+        return bool(self._commands) and self._commands[0].after < id_order(part[0][0])
+
+    async def _gather(self, parts: deque[Part]) -> dict[str, list[Arrival]]:
+        """Take one batch's readings, by series, and bring those series into memory."""
+        batch, roster = self._batch, self.roster
+        by_series: dict[str, list[Arrival]] = defaultdict(list)
+        lookahead, fetched = readings_in(list(parts)), {}
+        room, until = self._batch_size, time.perf_counter() + _BATCH_S
+        while parts and room > 0 and not (self._commands and self._is_behind_command(parts[0])):
+            entry, arrived_ms, readings, begun = parts.popleft()
             batch.advance(entry, arrived_ms, begun)
-            now = clock()
-            is_due = now > self._commit_at or self.stopping
-            if faults and (is_due or not begun):
-                batch.reject(entry, faults)
-                faults.clear()
-            if is_due:
-                await self._commit()
-                self._commit_at = clock() + _BATCH_S
-                if self.stopping:
-                    return
-            elif now > turn_at:
+            for reading in readings:
+                slot = len(batch.forecasts)
+                batch.forecasts.append(False)
+                if isinstance(reading, Unusable):
+                    batch.reject(entry, reading, slot)
+                    continue
+                if (name := reading.series) not in roster.series:
+                    if name not in fetched:
+                        fetched = await self._fetch(name, lookahead)
+                    await asyncio.sleep(0)
+                    room = room if time.perf_counter() < until else 0
+                    try:
+                        roster.enrol(reading, arrived_ms, fetched[name], batch)
+                    except Unusable as fault:
+                        batch.reject(entry, fault, slot)
+                        continue
+                by_series[name].append((slot, reading, arrived_ms, entry))
+                room -= 1
+        return by_series
+
+    async def _apply(self, by_series: dict[str, list[Arrival]], thin: bool) -> None:
+        """Series by series, as a model runs a quarter faster while it is in the CPU's cache."""
+        began = time.perf_counter()
+        turn_at = began + _TURN_S
+        for name, arrivals in by_series.items():
+            self.roster.apply(name, arrivals, self._batch, thin)
+            if time.perf_counter() > turn_at:
                 await asyncio.sleep(0)
-                turn_at = clock() + _TURN_S
+                turn_at = time.perf_counter() + _TURN_S
+        if count := sum(map(len, by_series.values())):
+            self._batch_size = count * _BATCH_S / (time.perf_counter() - began)
 
     async def _fetch(self, needed: str, lookahead: Iterator[Reading]) -> dict[str, Stored]:
         """Fetch the series that is needed now, and the next few that will be."""

@@ -44,7 +44,7 @@ class Metrics:
 
     def count(self, stream: str, batch: Batch) -> None:
         self._readings.labels(stream).inc(sum(len(c.records) for c in batch.changes.values()))
-        self._forecasts.labels(stream).inc(len(batch.forecasts) // 2)
+        self._forecasts.labels(stream).inc(sum(map(bool, batch.forecasts)))
         for (metric, label), count in batch.tally.items():
             self._tallies[metric].labels(stream, label).inc(count)
         if batch.oldest_ms is not None:

@@ -15,8 +15,8 @@ class OpenAlerts:
         for alert in alerts:
             self.by_series.setdefault(alert["series"], {})[alert["rule"]] = alert
 
-    def publish(self, alert: Message, batch: Batch) -> None:
-        batch.alert(alert)
+    def publish(self, alert: Message, batch: Batch, slot: int = 0) -> None:
+        batch.alert(alert, slot)
         by_rule = self.by_series.setdefault(alert["series"], {})
         by_rule[alert["rule"]] = alert
         if alert["state"] == RESOLVED:
@@ -30,9 +30,8 @@ class OpenAlerts:
         reason: str,
         batch: Batch,
         applies: Callable[[str], bool] = lambda rule: True,
-        at: Message | None = None,
     ) -> None:
         """Resolve those of a series' alerts to whose rule the reason `applies`."""
         for rule, alert in sorted(self.by_series.get(series, {}).items()):
             if applies(rule):
-                self.publish(closing(alert, reason, at or alert), batch)
+                self.publish(closing(alert, reason, alert), batch)

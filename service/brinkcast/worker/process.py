@@ -17,6 +17,7 @@ from brinkcast.worker.service import Worker
 log = logging.getLogger(__name__)
 
 _YOUNG_OBJECTS = 20_000  # more than a batch makes, so that they die before they are scanned
+_LARGEST_BUFFER = 2**23
 Companion = Callable[[], Coroutine[Any, Any, None]]
 
 
@@ -26,6 +27,8 @@ def run_worker(settings: Settings, url: str, companions: Iterable[Companion] = (
     # The libraries' objects live for ever; scanning them would pause a batch for 100 ms.
     gc.collect()
     gc.freeze()
+    # Once glibc has freed a block this large, it keeps smaller ones rather than unmap them.
+    bytes(_LARGEST_BUFFER)
     gc.set_threshold(_YOUNG_OBJECTS)
     asyncio.run(_run(settings, url, companions))
 

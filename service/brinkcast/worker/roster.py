@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 
 from brinkcast.engine import journal, snapshot
-from brinkcast.engine.alerts import Message, stale_alert
+from brinkcast.engine.alerts import Message, closing, stale_alert
 from brinkcast.engine.grid import LATE
 from brinkcast.engine.profile import Profiles
 from brinkcast.engine.recovery import match_published, recover
@@ -15,10 +15,13 @@ from brinkcast.ingest.reading import Reading
 from brinkcast.settings.root import Settings
 from brinkcast.settings.rules import STALE, Rule
 from brinkcast.store.batch import Batch, Change
+from brinkcast.store.inbox import Entry
 from brinkcast.store.stored import Overdue, Stored
 from brinkcast.worker.open_alerts import OpenAlerts
 
 log = logging.getLogger(__name__)
+
+Arrival = tuple[int, Reading, int, Entry]  # its slot in the batch, and when and how it came
 
 
 class Roster:
@@ -52,26 +55,36 @@ class Roster:
         self.series[name] = series
         self.listed += not stored.listed
 
-    def apply(self, reading: Reading, arrived_ms: int, batch: Batch, outdated: bool) -> None:
-        """An `outdated` reading's forecast may be left out. Raises Unusable before any change."""
-        name = reading.series
-        series = self.series[name]
-        series.admit(reading, arrived_ms, self._settings.max_future)
-        if STALE in self.open.by_series.get(name, ()):
-            at = {"time_ms": reading.time_ms, "value": reading.value}
-            self.open.close(name, "readings resumed", batch, STALE.__eq__, at)
-        for alert in series.apply(reading):
-            self.open.publish(alert, batch)
-        change = batch.changes.get(name) or batch.changes.setdefault(name, Change(series))
-        change.records.append(journal.encode(series.count, reading, series.profile.uses_features))
-        series.silence.end(arrived_ms, series.track.step_ms)
-        # Where not every reading has a forecast, the newer one may have none.
-        if series.publishes and (not outdated or series.profile.settings.thins_forecasts):
-            batch.forecasts += (name, series.message())
-            if series.steps != LATE:
-                change.latest = len(batch.forecasts)
-        if unlearnt := series.unlearnt:
-            batch.tally["unlearnt", unlearnt] += 1
+    def apply(self, name: str, arrivals: list[Arrival], batch: Batch, thin: bool) -> None:
+        """A series' readings of one batch. With `thin`, only the last needs a forecast."""
+        series, max_future = self.series[name], self._settings.max_future
+        change = batch.changes.get(name) or Change(series)
+        with_features = series.profile.uses_features
+        stale = self.open.by_series.get(name, {}).get(STALE)
+        # Where not every reading has a forecast, the last one may have none.
+        first_slot = arrivals[-1][0] if thin and not series.profile.settings.thins_forecasts else 0
+        for slot, reading, arrived_ms, entry in arrivals:
+            try:
+                series.admit(reading, arrived_ms, max_future)
+            except Unusable as fault:
+                batch.reject(entry, fault, slot)
+                continue
+            if stale:
+                at = {"time_ms": reading.time_ms, "value": reading.value}
+                self.open.publish(closing(stale, "readings resumed", at), batch, slot)
+                stale = None
+            for alert in series.apply(reading):
+                self.open.publish(alert, batch, slot)
+            change.records.append(journal.encode(series.count, reading, with_features))
+            series.silence.end(arrived_ms, series.track.step_ms)
+            if slot >= first_slot and series.publishes:
+                batch.forecasts[slot] = name, series.message()
+                if series.steps != LATE:
+                    change.latest = slot + 1
+            if series.unlearnt:
+                batch.tally["unlearnt", series.unlearnt] += 1
+        if change.records:
+            batch.changes[name] = change
 
     def set_rules(self, added: list[Rule], batch: Batch) -> None:
         """A series whose rules change leaves memory, and is reconfigured as it is restored."""

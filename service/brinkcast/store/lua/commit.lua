@@ -46,9 +46,11 @@ end
 
 -- 3. Messages. Pub/sub is best effort, so a refusal there does not stop the commit.
 local said = args.forecasts
-for i = 1, #said, 2 do
-  call('XADD', forecasts, '*', 'series', said[i], 'data', said[i + 1])
-  redis.pcall('PUBLISH', forecasts .. ':' .. said[i], said[i + 1])
+for _, slot in ipairs(said) do
+  if slot then
+    call('XADD', forecasts, '*', 'series', slot[1], 'data', slot[2])
+    redis.pcall('PUBLISH', forecasts .. ':' .. slot[1], slot[2])
+  end
 end
 if #said > 0 then call('XTRIM', forecasts, 'MAXLEN', '~', args.keep_forecasts, 'LIMIT', 0) end
 for _, alert in ipairs(args.alerts) do
@@ -71,7 +73,7 @@ for _, series in ipairs(args.series) do
     call('SET', KEYS[snapshot_key], snapshot)
     call('LTRIM', KEYS[journal], -args.history, -1)
   end
-  if message > 0 then append(newest, name, said[message]) end
+  if message > 0 then append(newest, name, said[message][2]) end
   if stale_after > 0 then append(due_at, ('%d'):format(now + stale_after), name) end
   append(seen_at, now_text, name)
   append(risks, its_risk, name)
