@@ -33,13 +33,14 @@ LARGEST = 1e100  # readings are capped here, so that sums of their squares stay 
 TINY = 1e-100  # keeps a divisor above zero
 
 
-def hot_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def hot_kernel(function: Callable[..., Any], allocates: bool = False) -> Callable[..., Any]:
     """A kernel that is called for every reading, always with arrays of the same kinds.
 
     Working out the types of record arrays takes longer than most kernels run, so it is done at
-    the first call only. Numbers take the type that their annotation names.
+    the first call only. Numbers take the type that their annotation names. One that does not
+    allocate is spared counting references to its arguments.
     """
-    dispatcher, entry = kernel(function), None
+    dispatcher, entry = njit(cache=True, error_model="numpy", _nrt=allocates)(function), None
     annotations = [p.annotation for p in inspect.signature(function).parameters.values()]
 
     @functools.wraps(function)
@@ -52,6 +53,9 @@ def hot_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return entry(*arguments)
 
     return call
+
+
+allocating_hot_kernel = functools.partial(hot_kernel, allocates=True)
 
 
 def layout(**fields: Any) -> np.dtype:
@@ -68,32 +72,15 @@ def blank(dtype: np.dtype) -> Array:
     return np.zeros(1, dtype)
 
 
-def export(buffers: Mapping[str, Array]) -> State:
-    """The buffers by name, with every record spelt out field by field."""
-    return {
-        name: export({field: array[field] for field in array.dtype.names})
-        if array.dtype.names
-        else np.ascontiguousarray(array)
-        for name, array in buffers.items()
-    }
-
-
 def load(buffers: Mapping[str, Array], state: State) -> None:
-    """Undo `export` in place. Kernels check no bounds, so a misfit raises ValueError."""
+    """Copy stored arrays into `buffers`. Kernels check no bounds, so a misfit raises ValueError."""
     for name, array in buffers.items():
         stored = state.get(name) if isinstance(state, Mapping) else None
-        if stored is None:
+        if not isinstance(stored, np.ndarray):
             raise ValueError(f"the stored state lacks {name!r}")
-        if array.dtype.names:
-            load({field: array[field] for field in array.dtype.names}, stored)
-        elif (
-            isinstance(stored, np.ndarray)
-            and stored.shape == array.shape
-            and stored.dtype == array.dtype
-        ):
-            array[...] = stored
-        else:
-            raise ValueError(f"the stored {name!r} is not {array.dtype} of shape {array.shape}")
+        if (stored.shape, stored.dtype) != (array.shape, array.dtype):
+            raise ValueError(f"the stored {name!r} has another layout")
+        array[...] = stored
 
 
 class Buffered(Part):
@@ -102,7 +89,7 @@ class Buffered(Part):
     BUFFERS: tuple[str, ...]
 
     def state(self) -> State:
-        return export({name: getattr(self, name) for name in self.BUFFERS})
+        return {name: getattr(self, name) for name in self.BUFFERS}
 
     def restore(self, state: State) -> None:
         load({name: getattr(self, name) for name in self.BUFFERS}, state)

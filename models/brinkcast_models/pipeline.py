@@ -11,7 +11,7 @@ import numpy as np
 from brinkcast_models import catalog
 from brinkcast_models.finish import finish_curves
 from brinkcast_models.forecast import Floats, Forecast
-from brinkcast_models.kernels import LARGEST, Array, export, load
+from brinkcast_models.kernels import LARGEST, Array, load
 from brinkcast_models.parts import (
     CrossingMethod,
     Features,
@@ -118,7 +118,7 @@ class Pipeline:
         """All that was learnt. Arrays may be the live ones, so store them before the next step."""
         state = {name: part.state() for name, part in self._parts().items()}
         state["record"] = self._record.state()
-        state["forecast"] = export(self._outputs())
+        state["forecast"] = self._outputs()
         state["flags"] = {flag: bool(getattr(self.forecast, flag)) for flag in _FLAGS}
         return state
 

@@ -15,7 +15,6 @@ from brinkcast_models.kernels import (
     Record,
     blank,
     clip,
-    export,
     helper,
     hot_kernel,
     kernel,
@@ -107,7 +106,7 @@ class LiveRecord:
         self._said = keep_rows(old._limits, self._limits, old._said, np.nan)
 
     def state(self) -> State:
-        return export(self._buffers())
+        return self._buffers()
 
     def restore(self, state: State) -> None:
         load(self._buffers(), state)

@@ -15,10 +15,10 @@ from brinkcast_models.kernels import (
     Array,
     Buffered,
     Record,
+    allocating_hot_kernel,
     blank,
     clip,
     helper,
-    hot_kernel,
     layout,
     require,
     scramble,
@@ -203,7 +203,7 @@ def _empty(window: Record, paths: Array, codes: Array) -> None:
             codes[h, column] = MISSING
 
 
-@hot_kernel
+@allocating_hot_kernel
 def _step(
     core: Array, steps: Array, lanes: Array, ledger: Array, scale: Array, codes: Array,
     paths: Array, said: Array, value: float, hour: float, pace: float, point: Array,

@@ -35,13 +35,26 @@ def one_step_error(points, values, start):
     return np.abs(points[start:-1, 0] - values[start + 1 :]).mean()
 
 
+def fields_of(state, path=()):
+    """Every plain array or number in a state, down to the fields of records, by its path."""
+    if isinstance(state, np.ndarray) and state.dtype.names:
+        state = {name: state[name] for name in state.dtype.names}
+    if not isinstance(state, dict):
+        return {path: state}
+    return {k: v for name in state for k, v in fields_of(state[name], (*path, name)).items()}
+
+
+def assert_same_state(one, other):
+    np.testing.assert_equal(fields_of(one), fields_of(other))
+
+
 def through_json(state):
     """A copy of the state by way of JSON text and numeric arrays; anything else is refused."""
     arrays = []
 
     def set_aside(array):
         assert type(array) is np.ndarray, f"state holds a {type(array)}"
-        assert array.dtype.kind in "biuf"
+        assert all(field.dtype.kind in "biuf" for field in fields_of(array).values())
         arrays.append(np.frombuffer(array.tobytes(), array.dtype).reshape(array.shape))
         return {"@array": len(arrays) - 1}
 

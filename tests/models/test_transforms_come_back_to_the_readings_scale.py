@@ -3,7 +3,14 @@ import pytest
 from scipy import special
 
 from brinkcast_models import DomainError, Pipeline, Spec, Threshold
-from tests.models.driving import cycle, point_model, points_of, through_json, walk
+from tests.models.driving import (
+    assert_same_state,
+    cycle,
+    point_model,
+    points_of,
+    through_json,
+    walk,
+)
 
 
 def run(values, thresholds=(), **settings):
@@ -49,7 +56,7 @@ def test_a_value_outside_the_domain_is_named_and_teaches_nothing(name, value, me
     before = through_json(pipeline.state())
     with pytest.raises(DomainError, match=message):
         pipeline.step(value)
-    np.testing.assert_equal(pipeline.state(), before)
+    assert_same_state(pipeline.state(), before)
 
 
 def test_a_threshold_outside_the_domain_is_certain_or_impossible():

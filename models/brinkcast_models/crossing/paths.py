@@ -18,9 +18,9 @@ from brinkcast_models.kernels import (
     Array,
     Buffered,
     Record,
+    allocating_hot_kernel,
     blank,
     helper,
-    hot_kernel,
     mix,
 )
 from brinkcast_models.leads import ledger_rows
@@ -157,7 +157,7 @@ def _correct(
     return True
 
 
-@hot_kernel
+@allocating_hot_kernel
 def _step(
     walks: Array, walk_ledger: Array, limits: Array, rules: Array, ledgers: Array, core: Array,
     codes: Array, scale: Array, point: Array, curves: Array, value: float, learn: bool,

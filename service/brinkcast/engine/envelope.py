@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import struct
 import zlib
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import msgpack
@@ -52,8 +52,8 @@ def unseal(data: bytes, what: str) -> dict[str, Any]:
 
 def _pack_extension(packer: msgpack.Packer, value: object) -> object:
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-        kind = dtype_to_descr(value.dtype) if value.dtype.names else value.dtype.str
-        return msgpack.ExtType(_ARRAY, packer.pack([kind, value.shape, value.tobytes()]))
+        layout = [_describe(value.dtype), value.shape, value.tobytes()]
+        return msgpack.ExtType(_ARRAY, packer.pack(layout))
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, int):
@@ -68,4 +68,15 @@ def _unpack_extension(code: int, data: bytes) -> object:
         raise Damaged(f"it holds an unknown kind of value, {code}")
     description, shape, raw = msgpack.unpackb(data)
     # frombuffer refuses arrays of Python objects.
-    return np.frombuffer(raw, descr_to_dtype(description)).reshape(shape).copy()
+    return np.frombuffer(raw, _dtype(description)).reshape(shape).copy()
+
+
+@lru_cache(256)
+def _describe(dtype: np.dtype) -> bytes:
+    """Records are stored with the names and types of their fields, so they can be migrated."""
+    return msgpack.packb(dtype_to_descr(dtype))
+
+
+@lru_cache(256)
+def _dtype(description: bytes) -> np.dtype:
+    return descr_to_dtype(msgpack.unpackb(description))

@@ -35,9 +35,12 @@ class ForecastWriter:
 
     __slots__ = (
         "_arguments",
+        "_at_within",
         "_awaited",
+        "_curves",
         "_forecast",
         "_levels",
+        "_lower",
         "_rules",
         "_step_ms",
         "_text",
@@ -52,13 +55,17 @@ class ForecastWriter:
         step_ms: int | None,
     ) -> None:
         self._forecast, self._levels, self._step_ms = forecast, levels, step_ms
-        self._awaited = sum(level <= _HIGHEST_AWAITED_LEVEL for level in levels) - 1
         self._rules = list(thresholds)
-        self._withins = [t.within or len(forecast.point) for t in thresholds.values()]
+        horizon = len(forecast.point)
+        self._withins = [t.within or horizon for t in thresholds.values()]
+        # Flat views and positions in them, as these are read several times faster than arrays.
+        self._lower, self._curves = forecast.lower.ravel().data, forecast.curves.ravel().data
+        self._at_within = [i * horizon + within - 1 for i, within in enumerate(self._withins)]
+        self._awaited = horizon * (sum(level <= _HIGHEST_AWAITED_LEVEL for level in levels) - 1)
         outline, withins = _outline(
             tuple(levels), tuple(zip(self._rules, self._withins, strict=True)), step_ms or 0
         )
-        numbers = (len(forecast.point) + 5) * (1 + 2 * len(levels) + len(thresholds))
+        numbers = (horizon + 5) * (1 + 2 * len(levels) + len(thresholds))
         self._text = _scratch(len(outline) + template.LONGEST_NUMBER * numbers)
         self._arguments = (
             *(
@@ -75,14 +82,13 @@ class ForecastWriter:
 
     @property
     def warm(self) -> bool:
-        forecast, awaited = self._forecast, self._awaited
-        return forecast.ready and (awaited < 0 or not isnan(forecast.lower.item(awaited, 0)))
+        awaited = self._awaited
+        return self._forecast.ready and (awaited < 0 or not isnan(self._lower[awaited]))
 
     def probabilities(self) -> Sequence[float | None]:
-        if not self.warm:
-            return [None] * len(self._withins)
-        at = self._forecast.curves.item
-        return [at(rule, within - 1) for rule, within in enumerate(self._withins)]
+        if self.warm:
+            return list(map(self._curves.__getitem__, self._at_within))
+        return [None] * len(self._withins)
 
     def crossing(self, rule: int, probability: float | None) -> Message:
         forecast, step_ms = self._forecast, self._step_ms
@@ -98,7 +104,7 @@ class ForecastWriter:
         usual = (
             forecast.ready and step_ms and not (overrides or forecast.drift or forecast.fallback)
         )
-        if usual and not isnan(forecast.lower.item(-1, 0)):
+        if usual and not isnan(self._lower[-1]):
             length = template.fill(*self._arguments)
             if length > 0:
                 head = orjson.dumps(series), time_ms, step_ms, orjson.dumps(value)

@@ -11,7 +11,7 @@ from brinkcast.store.connection import Redis
 from brinkcast.store.keys import Keys
 from brinkcast.store.lease import Standing, Superseded
 
-_MOST_ENTRIES = 512
+_MOST_ENTRIES = 1024
 _FIRST_ENTRIES = 16  # until their size is known
 _READ_BYTES = 2**21
 _BLOCK_MS = 500

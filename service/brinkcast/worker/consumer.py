@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _TURN_S = 0.002  # between turns of the event loop, which serve leases, HTTP and our own I/O
-_BATCH_S = 0.08  # of work in one commit
+_BATCH_S = 0.1  # of work in one commit
 _SWEEP_EVERY_S = 0.5
 _FETCH_COUNT = 16  # series at a time, as each is about 100 KB
 

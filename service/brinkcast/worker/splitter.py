@@ -16,7 +16,7 @@ from brinkcast.store.inbox import Entry
 Part = tuple[Entry, int, list[Reading | Unusable], bytes | None]
 
 _PART_READINGS = 16
-_CHUNK_PARTS = 512
+_CHUNK_PARTS = 1024
 _CHUNK_S = 0.025
 _EARLIEST_CLOCK_MS = 10**12
 

@@ -8,6 +8,7 @@ import pytest
 from brinkcast_models.pipeline import Pipeline
 from brinkcast_models.spec import DomainError, Spec, Threshold
 from tests.models.default.runs import HOUR_MS, assert_same, noise, run, wave
+from tests.models.driving import assert_same_state, fields_of
 
 SPEC = Spec(step_ms=HOUR_MS, timezone="Europe/Berlin", rounded=True)
 RULES = [Threshold(above=30.3), Threshold(above=35, below=19.7, within=5)]
@@ -44,7 +45,7 @@ def test_a_restored_pipeline_continues_bit_for_bit(count):
     restored.restore(original.state())
     np.testing.assert_equal(vars(restored.forecast), vars(original.forecast))
     assert_same(go_on(restored, count, values), go_on(original, count, values))
-    np.testing.assert_equal(restored.state(), original.state())
+    assert_same_state(restored.state(), original.state())
 
 
 def test_a_pickled_pipeline_continues_bit_for_bit():
@@ -53,7 +54,7 @@ def test_a_pickled_pipeline_continues_bit_for_bit():
 
 
 def test_state_is_plain_named_arrays_that_do_not_grow():
-    young, old = (dict(leaves(warm(count=count).state())) for count in (1, 900))
+    young, old = (fields_of(warm(count=count).state()) for count in (1, 900))
     for path, value in old.items():
         assert isinstance(value, bool) or value.dtype.kind in "iuf"
         assert np.shape(value) == np.shape(young[path])
@@ -83,8 +84,8 @@ def test_state_with_any_array_missing_or_misshapen_is_refused():
     ],
 )
 def test_a_stored_index_out_of_range_is_refused(path):
-    state = warm(count=50).state()
-    damaged = with_leaf(state, path, dict(leaves(state))[path] + 10_000)
+    damaged = warm(count=50).state()
+    fields_of(damaged)[path][...] += 10_000
     with pytest.raises(ValueError, match="out of range"):
         Pipeline(SPEC, RULES).restore(damaged)
 
@@ -103,7 +104,7 @@ def test_asking_about_any_threshold_changes_nothing_and_agrees_with_watching_it(
     before = copy.deepcopy(pipeline.state())
     curve, eta = pipeline.crossing(tried)
     np.testing.assert_array_equal(pipeline.crossing(RULES[0])[0], pipeline.forecast.curves[0])
-    np.testing.assert_equal(pipeline.state(), before)
+    assert_same_state(pipeline.state(), before)
     pipeline.watch([tried])
     np.testing.assert_array_equal(curve, pipeline.forecast.curves[0])
     np.testing.assert_array_equal(eta, pipeline.forecast.eta[0])
@@ -145,7 +146,7 @@ def test_carrying_over_to_equal_settings_changes_nothing():
 def test_another_foundation_is_not_carried_over(change):
     new, fresh = (Pipeline(replace(SPEC, **change), RULES) for _ in range(2))
     assert not new.carry_over(warm(count=100))
-    np.testing.assert_equal(new.state(), fresh.state())
+    assert_same_state(new.state(), fresh.state())
 
 
 @pytest.mark.parametrize(
@@ -156,7 +157,7 @@ def test_a_refused_reading_teaches_nothing(value, error):
     before = copy.deepcopy(pipeline.state())
     with pytest.raises(error):
         pipeline.step(value)
-    np.testing.assert_equal(pipeline.state(), before)
+    assert_same_state(pipeline.state(), before)
 
 
 @pytest.mark.parametrize(

@@ -11,9 +11,9 @@ from brinkcast_models.kernels import (
     Array,
     Buffered,
     Record,
+    allocating_hot_kernel,
     blank,
     helper,
-    hot_kernel,
     layout,
     mix,
     require,
@@ -180,7 +180,7 @@ def _refit_in_turn(auto: Record, finders: Array, seasons: Array, search: bool, w
         cycles.search(seasons, finders)
 
 
-@hot_kernel
+@allocating_hot_kernel
 def _step(
     core: Array, steps: Array, finders: Array, seasons: Array, blends: Array, ledger: Array,
     recent: Array, point: Array, value: float, time_ms: int, local_ms: int, left_ms: int,
