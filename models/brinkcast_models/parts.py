@@ -12,7 +12,7 @@ from brinkcast_models.forecast import Floats, Forecast
 if TYPE_CHECKING:
     from brinkcast_models.window import ResidualWindow
 
-# Nested dicts and lists of JSON scalars (finite or not) and numeric numpy arrays; never code.
+# Nested dicts and lists of JSON scalars (finite or not) and arrays of numbers or records; no code.
 State = dict[str, Any]
 Features = Mapping[str, float]
 
