@@ -1,8 +1,9 @@
 """Speed and memory of one worker with default settings, through a server with AOF on.
 
-    python -m benchmarks.service [race scale memory horizon]
+    python -m benchmarks.service [race scale memory backlog horizon]
 
-Run it on an idle machine. All four parts take about ten minutes, and `scale` needs 3 GB.
+Run it on an idle machine. All the parts take about a quarter of an hour. With AOF=no in the
+environment, the server keeps no append-only file.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from tests.support.servers import until
 from tests.support.service import BRINKCAST
 
 MILLION = 1_000_000
+FULL_JOURNAL_STEPS = 1300
 
 
 def report(measure: str, figure: str) -> None:
@@ -43,17 +45,14 @@ def idle_latency_ms(rig: Rig) -> float:
 
 def loaded_latency_ms(rig: Rig, per_second: float, seconds: int = 15) -> tuple[float, float]:
     """Median and p99 for one series of many, counted from when each reading was due to be sent."""
-    ticks = [list(rig.entries(1)) for _ in range(round(seconds * per_second / rig.series))]
+    ticks = [rig.commands(1) for _ in range(round(seconds * per_second / rig.series))]
     delays: list[float] = []
     with rig.redis.pubsub() as listener:
         listener.subscribe(f"{{sensors}}:forecasts:s{rig.series - 1}")
         listener.get_message(timeout=5)
         due = time.perf_counter() + np.arange(len(ticks) + 1) * rig.series / per_second
         for index, tick in enumerate(ticks):
-            with rig.redis.pipeline(transaction=False) as writes:
-                for entry in tick:
-                    writes.xadd("sensors", entry)
-                writes.execute()
+            rig.producer.sendall(tick)
             until_s = due[index + 1] if index + 1 < len(ticks) else due[-1] + 2
             while listener.get_message(timeout=max(0, until_s - time.perf_counter())):
                 delays.append(time.perf_counter() - due[len(delays)])
@@ -66,10 +65,10 @@ def loaded_latency_ms(rig: Rig, per_second: float, seconds: int = 15) -> tuple[f
 
 def race() -> None:
     with running(10, horizon=None) as rig:
-        plain_rate, plain_ms = rig.rate(5000), idle_latency_ms(rig)
+        plain_rate, plain_ms = rig.rate(8000), idle_latency_ms(rig)
     with running(50) as rig:
-        tenth_s, whole_s = rig.run(400), rig.run(4000)
-        rate, idle_ms = 4000 * 50 / whole_s, idle_latency_ms(rig)
+        tenth_s, whole_s = rig.run(250), rig.run(2500)
+        rate, idle_ms = 2500 * 50 / whole_s, idle_latency_ms(rig)
         median_ms, tail_ms = loaded_latency_ms(rig, rate / 2)
     report(
         "Readings a second, 50 series",
@@ -82,45 +81,46 @@ def race() -> None:
 
 def scale() -> None:
     with running(500) as rig:
-        few = rig.rate(300_000)
-    with running(5000) as rig:
-        many = rig.rate(300_000)
+        few = rig.rate(150_000)
+        rig.service.terminate()
+        rig.service.wait()
+        rig.clone(5000)
+        rig.send(1)
+        before, began = rig.published(), time.perf_counter()
+        rig.start()
+        until(lambda: rig.published() > before)
+        report(
+            "Start to first forecast, 5,000 series stored", f"{time.perf_counter() - began:.1f} s"
+        )
+        until(rig.is_drained, 600)
+        report("Until all 5,000 are restored", f"{time.perf_counter() - began:.0f} s")
+        many = rig.rate(150_000)
         report(
             "Readings a second, 5,000 series", f"{many:,.0f}, {many / few:.0%} of 500's {few:,.0f}"
         )
-        report("Start to first forecast, 5,000 series stored", f"{_restart_s(rig):.1f} s")
-        began = time.perf_counter()
-        until(rig.is_drained, 600)
-        report("Then, until all 5,000 are restored", f"{time.perf_counter() - began:.0f} s")
     began = time.perf_counter()
     subprocess.run([*BRINKCAST, "--help"], check=True, stdout=subprocess.DEVNULL)
     report("--help", f"{time.perf_counter() - began:.2f} s")
 
 
-def _restart_s(rig: Rig) -> float:
-    rig.service.kill()
-    rig.service.wait()
-    before = rig.published()
-    rig.send(1)
-    began = time.perf_counter()
-    rig.start()
-    until(lambda: rig.published() > before)
-    return time.perf_counter() - began
-
-
 def memory() -> None:
-    count, long_lived = 1000, 1300  # steps; enough to fill the journals
-    with running(1, warm=long_lived) as rig:
+    count = 1000
+    with running(1, warm=FULL_JOURNAL_STEPS) as rig:
         worker_base, redis_base = rig.worker_bytes(), rig.redis_bytes()
-    with running(count, warm=long_lived) as rig:
+    with running(count, warm=FULL_JOURNAL_STEPS) as rig:
         worker, redis = rig.worker_bytes(), rig.redis_bytes()
         report("Worker with one series", f"{worker_base / 1e6:.0f} MB")
         report("Worker, per warm series", f"{(worker - worker_base) / count / 1000:.0f} KB")
         report("Redis, per warm series", f"{(redis - redis_base) / count / 1000:.0f} KB")
+
+
+def backlog() -> None:
+    with running(100, warm=FULL_JOURNAL_STEPS) as rig:
+        worker, redis = rig.worker_bytes(), rig.redis_bytes()
         rig.service.terminate()
         rig.service.wait()
         for _ in range(10):
-            rig.send(MILLION // 10 // count)
+            rig.send(MILLION // 10 // rig.series)
         rig.start()
         peak = 0
         while not rig.is_drained():
@@ -140,7 +140,7 @@ def horizon() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (race, scale, memory, horizon)}
+    parts = {part.__name__: part for part in (race, scale, memory, backlog, horizon)}
     if unknown := set(sys.argv[1:]) - parts.keys():
         sys.exit(f"no such part: {', '.join(unknown)}; there are {', '.join(parts)}")
     for name in sys.argv[1:] or parts:

@@ -36,6 +36,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _TURN_S = 0.002  # between turns of the event loop, which serve leases, HTTP and our own I/O
+_TURNS_TO_SEND = 3  # that the client takes to put a command on the wire
 _BATCH_S = 0.1  # of work in one commit
 _SWEEP_EVERY_S = 0.5
 _FETCH_COUNT = 16  # series at a time, as each is about 100 KB
@@ -72,7 +73,8 @@ class Consumer:
             ahead = None
             while not self.stopping:
                 delivery = await (ahead or read())
-                ahead = self._tasks.create_task(read()) if delivery.is_backlog else None
+                # A read sent after our commit would wait for it. A lone entry's commit goes first.
+                ahead = self._tasks.create_task(read()) if len(delivery.entries) > 1 else None
                 await self._consume(delivery)
                 # Behind a backlog, a series that looks silent may only be waiting its turn.
                 if not delivery.is_backlog and time.monotonic() >= self._sweep_at:
@@ -192,7 +194,8 @@ class Consumer:
         if self._committing:
             await self._committing
         self._committing = self._tasks.create_task(self._land(send, batch))
-        await asyncio.sleep(0)
+        for _ in range(_TURNS_TO_SEND):
+            await asyncio.sleep(0)
 
     async def _land(self, send: Callable[[], Awaitable[None]], batch: Batch) -> None:
         await self._persist("commit", send)
