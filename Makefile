@@ -4,7 +4,8 @@ TEST_FLAGS ?= -n 4 --dist loadfile
 
 UV := $(if $(shell uv --version 2>/dev/null),uv,.tools/bin/uv)
 # --inexact leaves other packages alone, so `make demo` does not remove the test tools.
-SYNC := $(UV) sync --frozen --inexact
+# Python compiles the modules that it uses, which is far quicker than compiling them all.
+SYNC := $(UV) sync --frozen --inexact --no-compile-bytecode
 export UV_PROJECT_ENVIRONMENT := .venv
 # Without bytecode, every process that the tests start takes seconds longer.
 unexport PYTHONDONTWRITEBYTECODE
