@@ -63,24 +63,30 @@ class Consumer:
         self._batch = Batch()
         self._batch_size = 64.0  # readings; follows how quick the models are
         self._commands: deque[Command] = deque()
+        self._reading: asyncio.Task[Delivery] | None = None
         self._committing: asyncio.Task[None] | None = None
         self._sweep_at = 0.0
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as self._tasks:
             await self._resume()
-            read = partial(self._persist, "read", self.inbox.read)
-            ahead = None
             while not self.stopping:
-                delivery = await (ahead or read())
-                # A read sent after our commit would wait for it. A lone entry's commit goes first.
-                ahead = self._tasks.create_task(read()) if len(delivery.entries) > 1 else None
+                delivery = await (self._reading or self._read())
+                self._reading = None
+                if delivery.is_backlog:
+                    self._read_ahead()
                 await self._consume(delivery)
                 # Behind a backlog, a series that looks silent may only be waiting its turn.
                 if not delivery.is_backlog and time.monotonic() >= self._sweep_at:
                     await self._sweep(delivery.asked_at)
-            if ahead:
-                ahead.cancel()
+            if self._reading:
+                self._reading.cancel()
+
+    async def _read(self) -> Delivery:
+        return await self._persist("read", self.inbox.read)
+
+    def _read_ahead(self) -> None:
+        self._reading = self._reading or self._tasks.create_task(self._read())
 
     async def _resume(self) -> None:
         alerts = await self._persist("load", partial(fetch_open_alerts, self._redis, self._keys))
@@ -102,6 +108,10 @@ class Consumer:
                 while self._is_behind_command(parts[0]):
                     await self._obey(self._commands.popleft())
                 await self._apply(await self._gather(parts), thin)
+                # Any earlier, the read would miss what came meanwhile; any later, it would wait
+                # for our commit. A lone entry's commit goes first.
+                if not parts and len(delivery.entries) > 1:
+                    self._read_ahead()
                 await self._commit()
                 if self.stopping:
                     return
