@@ -118,8 +118,10 @@ def test_the_compiled_writer_gives_the_bytes_that_orjson_gives(data, rules, step
     for array in (forecast.point, forecast.lower, forecast.upper, forecast.curves, forecast.brier):
         array[...] = data.draw(arrays(float, array.shape, elements=figures))
     forecast.eta[...] = data.draw(arrays(int, (rules, 3), elements=st.integers(0, 1000)))
+    forecast.coverage[0] = forecast.error_vs_naive[0] = 0.5
     forecast.ready = True
     thresholds = {f'"\0%é{i}': Threshold(above=0, within=1 + i % 2) for i in range(rules)}
     writer, head = ForecastWriter(forecast, (0.5, 0.9), thresholds, step_ms), ('"%s', -5, 0.1 + 0.2)
     assert writer.write(*head, None) == writer.write_any(*head, None)
-    assert any_float or template.fill(*writer._arguments) > 0
+    left = template.fill(*writer._arguments)[1]
+    assert any_float or left == 1  # the coverage that is not known yet

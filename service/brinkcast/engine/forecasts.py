@@ -39,6 +39,7 @@ class ForecastWriter:
         "_awaited",
         "_curves",
         "_forecast",
+        "_left",
         "_levels",
         "_lower",
         "_rules",
@@ -66,17 +67,10 @@ class ForecastWriter:
             tuple(levels), tuple(zip(self._rules, self._withins, strict=True)), step_ms or 0
         )
         numbers = (horizon + 5) * (1 + 2 * len(levels) + len(thresholds))
-        self._text = _scratch(len(outline) + template.LONGEST_NUMBER * numbers)
+        self._text, text, self._left = _scratch(len(outline), numbers)
         self._arguments = (
-            *(
-                outline,
-                np.asarray(self._text),
-                forecast.point,
-                forecast.lower,
-                forecast.upper,
-                forecast.curves,
-                forecast.eta,
-            ),
+            *(outline, text, self._left),
+            *(forecast.point, forecast.lower, forecast.upper, forecast.curves, forecast.eta),
             *(withins, forecast.coverage, forecast.error_vs_naive, forecast.brier, step_ms or 0),
         )
 
@@ -105,10 +99,10 @@ class ForecastWriter:
             forecast.ready and step_ms and not (overrides or forecast.drift or forecast.fallback)
         )
         if usual and not isnan(self._lower[-1]):
-            length = template.fill(*self._arguments)
-            if length > 0:
-                head = orjson.dumps(series), time_ms, step_ms, orjson.dumps(value)
-                return _HEAD % (*head, self._text[:length])
+            length, left = template.fill(*self._arguments)
+            body = self._text[:length]
+            text = _HEAD % (orjson.dumps(series), time_ms, step_ms, orjson.dumps(value), body)
+            return template.complete(text, self._left[:left]) if left else text
         return self.write_any(series, time_ms, value, overrides)
 
     def write_any(
@@ -180,6 +174,7 @@ def _outline(
 
 
 @lru_cache(1024)
-def _scratch(size: int) -> memoryview:
+def _scratch(outline_bytes: int, numbers: int) -> tuple[memoryview, Array, Array]:
     """Shared between series, so messages must be written from one thread."""
-    return memoryview(bytearray(size))
+    text = np.zeros(outline_bytes + template.LONGEST_NUMBER * numbers, np.uint8)
+    return text.data, text, np.zeros(numbers)
