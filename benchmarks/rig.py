@@ -58,6 +58,18 @@ class Rig:
         quiet = environment(self._folder, BRINKCAST_LOG_LEVEL="warning", OMP_NUM_THREADS="1")
         self.service = subprocess.Popen(self._call, env=quiet)
 
+    def stop(self) -> None:
+        self.service.terminate()
+        self.service.wait()
+
+    def start_standby(self) -> subprocess.Popen[bytes]:
+        """Start a second service, which `self.service` then is, and return the first."""
+        owner, workers = self.service, Keys("sensors").workers
+        known = set(self.redis.zrange(workers, 0, -1))
+        self.start()
+        until(lambda: set(self.redis.zrange(workers, 0, -1)) - known)
+        return owner
+
     def entries(self, steps: int) -> Iterator[dict[str, str | int]]:
         """The next steps of every series."""
         for _ in range(steps):

@@ -1,6 +1,6 @@
 """Speed and memory of one worker with default settings, through a server with AOF on.
 
-    python -m benchmarks.service [race scale memory backlog horizon]
+    python -m benchmarks.service [race latency scale takeover memory backlog horizon]
 
 Run it on an idle machine. All the parts take about a quarter of an hour. With AOF=no in the
 environment, the server keeps no append-only file.
@@ -12,6 +12,7 @@ import statistics
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -21,10 +22,15 @@ from tests.support.service import BRINKCAST
 
 MILLION = 1_000_000
 FULL_JOURNAL_STEPS = 1300
+ROUNDS = 9
 
 
 def report(measure: str, figure: str) -> None:
     print(f"{measure:<52}{figure}", flush=True)
+
+
+def since(began: float) -> str:
+    return f"{time.perf_counter() - began:.2f} s"
 
 
 def idle_latency_ms(rig: Rig) -> float:
@@ -33,7 +39,7 @@ def idle_latency_ms(rig: Rig) -> float:
     with rig.redis.pubsub() as listener:
         listener.psubscribe("{sensors}:forecasts:*")
         listener.get_message(timeout=5)
-        for entry in rig.entries(500 // rig.series):
+        for entry in rig.entries(200 // rig.series):
             time.sleep(0.002)
             began = time.perf_counter()
             rig.redis.xadd("sensors", entry)
@@ -43,8 +49,8 @@ def idle_latency_ms(rig: Rig) -> float:
     return 1000 * statistics.median(delays)
 
 
-def loaded_latency_ms(rig: Rig, per_second: float, seconds: int = 15) -> tuple[float, float]:
-    """Median and p99 for one series of many, counted from when each reading was due to be sent."""
+def loaded_latencies_ms(rig: Rig, per_second: float, seconds: int = 4) -> list[float]:
+    """All series report at once. This follows the last, from when its reading was due to go."""
     ticks = [rig.commands(1) for _ in range(round(seconds * per_second / rig.series))]
     delays: list[float] = []
     with rig.redis.pubsub() as listener:
@@ -53,54 +59,73 @@ def loaded_latency_ms(rig: Rig, per_second: float, seconds: int = 15) -> tuple[f
         due = time.perf_counter() + np.arange(len(ticks) + 1) * rig.series / per_second
         for index, tick in enumerate(ticks):
             rig.producer.sendall(tick)
-            until_s = due[index + 1] if index + 1 < len(ticks) else due[-1] + 2
-            while listener.get_message(timeout=max(0, until_s - time.perf_counter())):
-                delays.append(time.perf_counter() - due[len(delays)])
-            time.sleep(max(0, due[index + 1] - time.perf_counter()))
+            until_s = due[index + 1] if index + 1 < len(ticks) else due[-1] + 30
+            while len(delays) <= index and listener.get_message(timeout=left(until_s)):
+                delays.append(1000 * (time.perf_counter() - due[len(delays)]))
+            time.sleep(left(due[index + 1]))
     if len(delays) != len(ticks):
         raise RuntimeError("the worker did not keep up")
-    median, tail = 1000 * np.quantile(delays, [0.5, 0.99])
-    return median, tail
+    return delays
+
+
+def left(until_s: float) -> float:
+    return max(0, until_s - time.perf_counter())
+
+
+def in_turns(first: Callable[[], float], second: Callable[[], float]) -> tuple[float, ...]:
+    """Both medians, and the median ratio. Taking turns cancels changes in the machine's speed."""
+    pairs = np.array([(first(), second()) for _ in range(ROUNDS)])
+    return *np.median(pairs, axis=0), np.median(pairs[:, 0] / pairs[:, 1])
 
 
 def race() -> None:
-    with running(10, horizon=None) as rig:
-        plain_rate, plain_ms = rig.rate(8000), idle_latency_ms(rig)
+    with running(10, horizon=None) as plain, running(50) as rig:
+        ours, theirs, ratio = in_turns(lambda: rig.rate(30_000), lambda: plain.rate(3000))
+        report("Readings a second, 50 series", f"{ours:,.0f}, {ratio:.1f}x plain's {theirs:,.0f}")
+        ours, _, ratio = in_turns(lambda: idle_latency_ms(rig), lambda: idle_latency_ms(plain))
+        report("Median latency, idle", f"{ours:.2f} ms, {ratio:.2f}x plain's")
+        *_, ratio = in_turns(lambda: rig.run(1000), lambda: rig.run(100))
+        report("Time for ten times the readings", f"{ratio:.1f}x")
+
+
+def latency() -> None:
     with running(50) as rig:
-        tenth_s, whole_s = rig.run(250), rig.run(2500)
-        rate, idle_ms = 2500 * 50 / whole_s, idle_latency_ms(rig)
-        median_ms, tail_ms = loaded_latency_ms(rig, rate / 2)
-    report(
-        "Readings a second, 50 series",
-        f"{rate:,.0f}, {rate / plain_rate:.1f}x plain's {plain_rate:,.0f}",
-    )
-    report("Median latency, idle", f"{idle_ms:.2f} ms, {idle_ms / plain_ms:.2f}x plain's")
-    report("Latency at half of that rate", f"median {median_ms:.1f} ms, p99 {tail_ms:.1f} ms")
-    report("Time for ten times the readings", f"{whole_s / tenth_s:.1f}x")
+        for share in (0.25, 0.5):
+            rounds = [loaded_latencies_ms(rig, share * rig.rate(30_000)) for _ in range(ROUNDS)]
+            median, tail = np.quantile(np.concatenate(rounds), [0.5, 0.99])
+            report(f"Latency at {share:.0%} of peak", f"median {median:.0f} ms, p99 {tail:.0f} ms")
 
 
 def scale() -> None:
-    with running(500) as rig:
-        few = rig.rate(150_000)
-        rig.service.terminate()
-        rig.service.wait()
-        rig.clone(5000)
-        rig.send(1)
-        before, began = rig.published(), time.perf_counter()
-        rig.start()
-        until(lambda: rig.published() > before)
-        report(
-            "Start to first forecast, 5,000 series stored", f"{time.perf_counter() - began:.1f} s"
-        )
-        until(rig.is_drained, 600)
-        report("Until all 5,000 are restored", f"{time.perf_counter() - began:.0f} s")
-        many = rig.rate(150_000)
-        report(
-            "Readings a second, 5,000 series", f"{many:,.0f}, {many / few:.0%} of 500's {few:,.0f}"
-        )
+    with running(500) as few, running(500) as many:
+        many.stop()
+        many.clone(5000)
+        many.send(1)
+        before, began = many.published(), time.perf_counter()
+        many.start()
+        until(lambda: many.published() > before)
+        report("Start to first forecast, 5,000 series stored", since(began))
+        until(many.is_drained, 600)
+        report("Until all 5,000 are restored", since(began))
+        rate, base, ratio = in_turns(lambda: many.rate(40_000), lambda: few.rate(40_000))
+        report("Readings a second, 5,000 series", f"{rate:,.0f}, {ratio:.0%} of 500's {base:,.0f}")
     began = time.perf_counter()
     subprocess.run([*BRINKCAST, "--help"], check=True, stdout=subprocess.DEVNULL)
-    report("--help", f"{time.perf_counter() - began:.2f} s")
+    report("--help", since(began))
+
+
+def takeover() -> None:
+    """From kill -9 of the owner until a standby has published a forecast for all 50 series."""
+    seconds = []
+    with running(50) as rig:
+        for _ in range(ROUNDS):
+            owner = rig.start_standby()
+            began = time.perf_counter()
+            owner.kill()
+            owner.wait()
+            rig.run(1)
+            seconds.append(time.perf_counter() - began)
+    report("Takeover after kill -9, slowest", f"{max(seconds):.2f} s")
 
 
 def memory() -> None:
@@ -117,8 +142,7 @@ def memory() -> None:
 def backlog() -> None:
     with running(100, warm=FULL_JOURNAL_STEPS) as rig:
         worker, redis = rig.worker_bytes(), rig.redis_bytes()
-        rig.service.terminate()
-        rig.service.wait()
+        rig.stop()
         for _ in range(10):
             rig.send(MILLION // 10 // rig.series)
         rig.start()
@@ -132,15 +156,14 @@ def backlog() -> None:
 
 
 def horizon() -> None:
-    rates = []
-    for steps in (24, 240):
-        with running(20, steps, WARM_STEPS + steps) as rig:
-            rates.append(rig.rate(30_000))
-    report("Time for ten times the horizon", f"{rates[0] / rates[1]:.1f}x")
+    with running(20, 240, WARM_STEPS + 240) as far, running(20) as near:
+        *_, ratio = in_turns(lambda: far.run(400), lambda: near.run(400))
+    report("Time for ten times the horizon", f"{ratio:.1f}x")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (race, scale, memory, backlog, horizon)}
+    every = (race, latency, scale, takeover, memory, backlog, horizon)
+    parts = {part.__name__: part for part in every}
     if unknown := set(sys.argv[1:]) - parts.keys():
         sys.exit(f"no such part: {', '.join(unknown)}; there are {', '.join(parts)}")
     for name in sys.argv[1:] or parts:
