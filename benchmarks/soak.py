@@ -59,6 +59,7 @@ def soak(server: Server, kills: int) -> None:
     worker = start_worker(settings, server, stream)
     expected = assert_undisturbed(stream, CONFIG, readings)
     worker.terminate()
+    worker.join()
     print(
         f"{kills} kills, {interrupted} of them in mid-backlog: {len(expected.forecasts):,} "
         f"forecasts and {len(expected.alerts):,} alerts equal those of an undisturbed run"
