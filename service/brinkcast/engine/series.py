@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from brinkcast.engine import prefetch
 from brinkcast.engine.aggregate import Bucket, settles_breach
 from brinkcast.engine.alerts import Message, episode_id, rule_alert
 from brinkcast.engine.episode import BREACHED, FIRING, Episode
@@ -55,6 +56,13 @@ class Series:
         self.steps: int | None = None  # steps advanced, REPEAT or LATE; None if only collected
         self.unlearnt: str | None = None  # why the model did not learn from it
         self.probabilities: Sequence[float | None] = ()
+
+    def prefetch(self) -> None:
+        """Makes the next readings quicker to apply, and changes nothing else."""
+        track = self.track
+        if track.footprint is None:
+            track.footprint = prefetch.footprint(self, self.profile)
+        prefetch.prefetch(track.footprint)
 
     def admit(self, reading: Reading, arrived_ms: int, max_future_ms: int) -> None:
         """Raise Unusable for a reading that `apply` must not be given."""

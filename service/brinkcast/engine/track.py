@@ -11,6 +11,7 @@ from brinkcast.engine.forecasts import ForecastWriter
 from brinkcast.engine.grid import Grid
 from brinkcast.engine.jumps import Jumps
 from brinkcast.engine.profile import Profile
+from brinkcast_models.kernels import Array
 from brinkcast_models.parts import Features
 from brinkcast_models.pipeline import Pipeline
 from brinkcast_models.spec import Spec
@@ -23,6 +24,7 @@ class Track:
     __slots__ = (
         "cadence",
         "failed",
+        "footprint",
         "grid",
         "pipeline",
         "profile",
@@ -106,6 +108,7 @@ class Track:
         self.pipeline = Pipeline(_baseline(spec) if self.failed else spec, self.thresholds)
         named = {rule.name: t for rule, t in zip(self.profile.rules, self.thresholds, strict=True)}
         self.writer = ForecastWriter(self.pipeline.forecast, spec.levels, named, self.step_ms)
+        self.footprint: Array | None = None  # where this pipeline is in memory, once known
 
     def _change_step(self, timed: bool) -> None:
         old_pipeline, old_step_ms = self.pipeline, self.step_ms

@@ -58,6 +58,7 @@ class Roster:
     def apply(self, name: str, arrivals: list[Arrival], batch: Batch, thin: bool) -> None:
         """A series' readings of one batch. With `thin`, only the last needs a forecast."""
         series, max_future = self.series[name], self._settings.max_future
+        series.prefetch()
         change = batch.changes.get(name) or Change(series)
         with_features = series.profile.uses_features
         stale = self.open.by_series.get(name, {}).get(STALE)
