@@ -30,7 +30,7 @@ async def run_show(dashboard: str, seconds: float | None, url: str) -> None:
 
     async def narrate() -> None:
         async for alert in await client.alerts(from_start=True):
-            if alert.time_ms > history_ends.get(alert.series, 0):
+            if alert.since_ms > history_ends.get(alert.series, 0):
                 console.print(alert_line(alert))
 
     async with AsyncClient(url) as client, asyncio.TaskGroup() as tasks:
