@@ -128,7 +128,7 @@ def test_what_is_assumed_is_said(tmp_path, content, remark):
         ("", {}, "is empty"),
         ("time,value\n", {}, "no rows of data"),
         (b"PK\x03\x04...", {}, "save the data as CSV"),
-        (gzip.compress(WIDE.encode())[:-9], {}, "archive is damaged"),
+        (gzip.compress(WIDE.encode(), mtime=0)[:-9], {}, "archive is damaged"),
         (table("time,Печь", "@,1").encode("cp1251"), {}, "'Печь' in cp1251.*--encoding"),
         (WIDE, {"encoding": "klingon"}, "not an encoding"),
         (WIDE, {"value": ("rpm",)}, "--value: no column 'rpm'; there are 'Date', 'Unit'"),
