@@ -3,19 +3,15 @@
 from __future__ import annotations
 
 import asyncio
-import logging
-import math
 from collections.abc import AsyncIterator, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
-from fnmatch import fnmatchcase
 from functools import cached_property, lru_cache
 from pathlib import Path
-from time import monotonic, sleep
-from typing import Any, Generic, Self, TypeVar
+from time import sleep
+from typing import Any, Self
 
 from redis import RedisCluster
-from redis import exceptions as redis_errors
 from redis.asyncio import RedisCluster as AsyncRedisCluster
 
 from brinkcast.errors import BrinkcastError, Unusable
@@ -27,21 +23,15 @@ from brinkcast.settings.load import load_settings
 from brinkcast.store.address import parse_address
 from brinkcast.store.connection import REDIS_ERRORS, Link, Redis, connect
 from brinkcast.store.embedded import find_redis
+from brinkcast.store.follower import Follower, Message
 from brinkcast.store.keys import Keys, stream_for
 
 __all__ = ["AlertMessage", "AsyncClient", "BrinkcastError", "Client", "ForecastMessage"]
 
 Time = datetime | float | str | None
-Message = TypeVar("Message", ForecastMessage, AlertMessage)
 _Entry = tuple[str, dict[str, str]]  # the stream, and the fields
 
-_log = logging.getLogger(__name__)
 _CHUNK = 1000
-_BLOCK_S = 1.0  # well under the socket timeout
-_POLL_S = 0.05
-_RETRY_S = 0.5
-# Waiting will not cure these.
-_REFUSALS = (redis_errors.AuthenticationError, redis_errors.NoPermissionError)
 
 
 class _Routes:
@@ -124,36 +114,36 @@ class Client(_Routes):
     ) -> Iterator[ForecastMessage]:
         """Those of the series that fit a glob, from now on, until `timeout` quiet seconds."""
         keys = [keys.forecasts for keys in self._keys]
-        return self._follow(_Tail(ForecastMessage, keys, match, timeout), from_start)
+        return self._follow(Follower(ForecastMessage, keys, match, timeout), from_start)
 
     def alerts(
         self, match: str = "*", *, from_start: bool = False, timeout: float | None = None
     ) -> Iterator[AlertMessage]:
         """As `forecasts`."""
         keys = [keys.alerts for keys in self._keys]
-        return self._follow(_Tail(AlertMessage, keys, match, timeout), from_start)
+        return self._follow(Follower(AlertMessage, keys, match, timeout), from_start)
 
     def _connect(self) -> Redis:
         if self._redis is None:
             self._redis = connect(self._url)
         return self._redis
 
-    def _follow(self, tail: _Tail[Message], from_start: bool) -> Iterator[Message]:
+    def _follow(self, follower: Follower[Message], from_start: bool) -> Iterator[Message]:
         with self._explained():
             redis = self._connect()
-            for key in () if from_start else tail.keys:
-                tail.skip_to(key, redis.xrevrange(key, count=1))
-        return self._iterate(redis, tail)
+            for key in () if from_start else follower.keys:
+                follower.skip_to(key, redis.xrevrange(key, count=1))
+        return self._iterate(redis, follower)
 
-    def _iterate(self, redis: Redis, tail: _Tail[Message]) -> Iterator[Message]:
+    def _iterate(self, redis: Redis, follower: Follower[Message]) -> Iterator[Message]:
         with self._explained():
-            while (pause_s := tail.pause_s()) is not None:
+            while (pause_s := follower.pause_s()) is not None:
                 sleep(pause_s)
                 try:
-                    for request in tail.requests(isinstance(redis, RedisCluster)):
-                        yield from tail.digest(redis.xread(**request))
+                    for request in follower.requests(isinstance(redis, RedisCluster)):
+                        yield from follower.digest(redis.xread(**request))
                 except REDIS_ERRORS as error:
-                    tail.endure(error)
+                    follower.endure(error)
 
 
 class AsyncClient(_Routes):
@@ -202,7 +192,7 @@ class AsyncClient(_Routes):
         timeout: float | None = None,  # noqa: ASYNC109  (it ends the iteration, not this call)
     ) -> AsyncIterator[ForecastMessage]:
         keys = [keys.forecasts for keys in self._keys]
-        return await self._follow(_Tail(ForecastMessage, keys, match, timeout), from_start)
+        return await self._follow(Follower(ForecastMessage, keys, match, timeout), from_start)
 
     async def alerts(
         self,
@@ -212,83 +202,27 @@ class AsyncClient(_Routes):
         timeout: float | None = None,  # noqa: ASYNC109
     ) -> AsyncIterator[AlertMessage]:
         keys = [keys.alerts for keys in self._keys]
-        return await self._follow(_Tail(AlertMessage, keys, match, timeout), from_start)
+        return await self._follow(Follower(AlertMessage, keys, match, timeout), from_start)
 
-    async def _follow(self, tail: _Tail[Message], from_start: bool) -> AsyncIterator[Message]:
+    async def _follow(
+        self, follower: Follower[Message], from_start: bool
+    ) -> AsyncIterator[Message]:
         with self._explained():
             redis = await self._link.client()
-            for key in () if from_start else tail.keys:
-                tail.skip_to(key, await redis.xrevrange(key, count=1))
-        return self._iterate(redis, tail)
+            for key in () if from_start else follower.keys:
+                follower.skip_to(key, await redis.xrevrange(key, count=1))
+        return self._iterate(redis, follower)
 
-    async def _iterate(self, redis: Redis, tail: _Tail[Message]) -> AsyncIterator[Message]:
+    async def _iterate(self, redis: Redis, follower: Follower[Message]) -> AsyncIterator[Message]:
         with self._explained():
-            while (pause_s := tail.pause_s()) is not None:
+            while (pause_s := follower.pause_s()) is not None:
                 await asyncio.sleep(pause_s)
                 try:
-                    for request in tail.requests(isinstance(redis, AsyncRedisCluster)):
-                        for message in tail.digest(await redis.xread(**request)):
+                    for request in follower.requests(isinstance(redis, AsyncRedisCluster)):
+                        for message in follower.digest(await redis.xread(**request)):
                             yield message
                 except REDIS_ERRORS as error:
-                    tail.endure(error)
-
-
-class _Tail(Generic[Message]):
-    """A position in each of several output streams. Does no I/O, so both clients use it."""
-
-    def __init__(
-        self, kind: type[Message], keys: list[str], match: str, idle_s: float | None
-    ) -> None:
-        self.keys = keys
-        self._kind: type[Message] = kind
-        self._match = match
-        self._cursors = {key.encode(): b"0-0" for key in keys}
-        self._idle_s = math.inf if idle_s is None else idle_s
-        self._quiet_since = monotonic()
-        self._pause_s = 0.0
-        self._may_have_more = True
-        self._failing = self._was_failing = False
-
-    def skip_to(self, key: str, newest: list[tuple[bytes, Any]]) -> None:
-        if newest:
-            self._cursors[key.encode()] = newest[0][0]
-
-    def pause_s(self) -> float | None:
-        """How long to wait before the next round of requests, or None if it is time to end."""
-        if self._failing:
-            return _RETRY_S
-        if self._may_have_more:
-            return 0.0
-        return self._pause_s if self._patience_s() > 0 else None
-
-    def requests(self, in_cluster: bool) -> list[dict[str, Any]]:
-        """One blocking read; or, as a read cannot span cluster slots, a poll of each stream."""
-        self._was_failing, self._failing, self._may_have_more = self._failing, False, False
-        if in_cluster and len(self._cursors) > 1:
-            self._pause_s = _POLL_S
-            return [{"streams": {key: at}, "count": _CHUNK} for key, at in self._cursors.items()]
-        block_ms = max(1, round(1000 * min(_BLOCK_S, self._patience_s())))
-        return [{"streams": self._cursors, "count": _CHUNK, "block": block_ms}]
-
-    def digest(self, reply: dict[bytes, list[tuple[bytes, Any]]]) -> Iterator[Message]:
-        for key, entries in reply.items():
-            for entry_id, fields in entries:
-                self._cursors[key] = entry_id
-                self._may_have_more |= len(entries) == _CHUNK
-                if fnmatchcase(fields[b"series"].decode(), self._match):
-                    yield self._kind.model_validate_json(fields[b"data"])
-                    self._quiet_since, self._may_have_more = monotonic(), True
-
-    def endure(self, error: Exception) -> None:
-        """Reading by cursor loses nothing, so an outage is waited out, up to the timeout."""
-        if isinstance(error, _REFUSALS) or "WRONGTYPE" in str(error) or self._patience_s() <= 0:
-            raise error
-        if not self._was_failing:
-            _log.warning("Waiting for Redis to come back (%s)", type(error).__name__)
-        self._failing = True
-
-    def _patience_s(self) -> float:
-        return self._quiet_since + self._idle_s - monotonic()
+                    follower.endure(error)
 
 
 def _pipeline(redis: Redis, chunk: list[_Entry]) -> Any:

@@ -44,7 +44,7 @@ class Episode:
             self.state, self.likely_ms = FIRING, None
             return FIRING
         # The lower limit and the wait both stop a probability near the limit from flapping.
-        if probability is not None and probability >= (rule.clear or rule.probability / 2):
+        if probability is not None and probability >= rule.clear_limit:
             self.calm_ms = None
             return None
         self.calm_ms = 0 if self.calm_ms is None else self.calm_ms + steps * step_ms

@@ -51,7 +51,7 @@ def is_borne_out(alert: AlertMessage, latest: ForecastMessage, rule: Rule | None
         return alert.rule == STALE
     crossing = latest.crossings.get(rule.name)
     probability = (crossing and crossing.probability) or 0
-    return rule.crossed_by(latest.value) or probability >= (rule.clear or rule.probability / 2)
+    return rule.crossed_by(latest.value) or probability >= rule.clear_limit
 
 
 def refreshed(alert: AlertMessage, latest: ForecastMessage | None) -> AlertMessage:

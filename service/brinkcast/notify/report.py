@@ -12,6 +12,7 @@ from redis.exceptions import ResponseError
 
 from brinkcast.messages import AlertMessage
 from brinkcast.store.connection import REDIS_ERRORS
+from brinkcast.store.scripts import cause_of
 
 log = logging.getLogger(__name__)
 
@@ -84,7 +85,7 @@ class Report:
     def interrupted(self, error: Exception) -> None:
         # The worker itself reports a Redis that is out of reach.
         if isinstance(error, ResponseError):
-            cause = str(error).removeprefix("BRINKCAST ").partition(" script: ")[0]
+            cause = cause_of(error)
             self._say(cause[:12], f"cannot use its queue, and will keep trying: {cause}")
         elif not isinstance(error, REDIS_ERRORS):
             self._say("fault", "delivery failed, and starts over", logging.ERROR, error)

@@ -29,6 +29,10 @@ class Rule(Section):
     )
     labels: dict[str, str] = Field({}, max_length=32, description="Copied into each alert")
 
+    @property
+    def clear_limit(self) -> float:
+        return self.clear or self.probability / 2
+
     def crossed_by(self, value: float) -> bool:
         return (self.above is not None and value > self.above) or (
             self.below is not None and value < self.below

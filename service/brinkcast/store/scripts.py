@@ -18,6 +18,11 @@ def pack(args: dict[str, Any]) -> bytes:
     return msgpack.packb(args, use_bin_type=False)
 
 
+def cause_of(error: Exception) -> str:
+    """An error's text, without what `fail` in the prelude and Redis put around it."""
+    return str(error).removeprefix("BRINKCAST ").partition(" script: ")[0]
+
+
 class Script:
     def __init__(self, name: str) -> None:
         folder = files("brinkcast.store") / "lua"

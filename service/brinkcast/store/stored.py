@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import orjson
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
 from brinkcast.engine.alerts import Message
 from brinkcast.messages import AlertMessage, ForecastMessage
 from brinkcast.store.connection import Redis
 from brinkcast.store.keys import Keys
+from brinkcast.store.queries import parse_message
 from brinkcast.store.scripts import Script
 
 _FETCH = Script("fetch")
@@ -77,9 +78,5 @@ def _idle(name: bytes, silent_ms: int, latest: bytes | None) -> Idle:
 
 
 def _parse(schema: type[BaseModel], data: bytes) -> Any:
-    """A message that someone has overwritten is passed over."""
-    try:
-        schema.model_validate_json(data)
-    except ValidationError:
-        return None
-    return orjson.loads(data)
+    """As it was written, so that a message made from it has the same fields."""
+    return orjson.loads(data) if parse_message(schema, data) else None

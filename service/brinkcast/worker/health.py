@@ -10,6 +10,7 @@ from typing import TypeVar
 
 from brinkcast.store.address import Address
 from brinkcast.store.connection import REDIS_ERRORS
+from brinkcast.store.scripts import cause_of
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -43,8 +44,8 @@ class Health:
             self.problems.pop(activity, None)
 
     def report(self, activity: str, error: Exception) -> None:
-        cause = str(error).removeprefix("BRINKCAST ").partition(" script: ")[0]
-        cause = self.problems[activity] = self._address.redact(cause or type(error).__name__)
+        cause = self._address.redact(cause_of(error) or type(error).__name__)
+        self.problems[activity] = cause
         # An outage fails every activity of every stream alike, so the log goes by kind of error.
         kind, now = type(error).__name__ + cause[:12], time.monotonic()
         if now - self._logged_at.get(kind, -_REPEAT_LOG_S) >= _REPEAT_LOG_S:
