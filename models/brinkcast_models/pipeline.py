@@ -23,7 +23,7 @@ from brinkcast_models.parts import (
 )
 from brinkcast_models.record import LiveRecord
 from brinkcast_models.rules import ABOVE, BELOW, as_limits
-from brinkcast_models.spec import Spec, Threshold
+from brinkcast_models.spec import FORMAT, Spec, Threshold
 from brinkcast_models.window import ResidualWindow
 
 _FLAGS = ("ready", "drift", "fallback")
@@ -120,11 +120,16 @@ class Pipeline:
         state["record"] = self._record.state()
         state["forecast"] = self._outputs()
         state["flags"] = {flag: bool(getattr(self.forecast, flag)) for flag in _FLAGS}
-        return state
+        return state | {"format": FORMAT}
 
     def restore(self, state: State) -> None:
         """Continue from an equal pipeline's state. After a ValueError, discard this one."""
         try:
+            if state["format"] > FORMAT:
+                raise ValueError(
+                    f"the stored state has format {state['format']}, and this release reads up to "
+                    f"{FORMAT}; upgrade Brinkcast"
+                )
             for name, part in self._parts().items():
                 part.restore(state[name])
             self._record.restore(state["record"])

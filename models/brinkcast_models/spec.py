@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 MAX_HORIZON = 1000
+FORMAT = 1  # of all stored state, the service's included
 
 
 class DomainError(ValueError):

@@ -1,10 +1,11 @@
-"""Records all that a worker has stored, as the fixture of the present format.
+"""Records all that a worker has stored, and a pickled forecaster, as the present format's fixtures.
 
 python -m tests.formats.record
 """
 
 import asyncio
 import lzma
+import pickle
 import tempfile
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from brinkcast.engine.envelope import FORMAT
 from brinkcast.settings.rules import Rule
 from brinkcast.store.connection import connect_async
 from brinkcast.store.control import save_rule
+from brinkcast_models import Forecaster, Threshold
 from tests.support.runs import HOT, MODELS, wave
 from tests.support.servers import Server
 from tests.support.service import Service, Stream
@@ -80,6 +82,20 @@ async def record(folder):
         file.write(lzma.compress(msgpack.packb(fixture)))
 
 
+def taught_forecaster():
+    model = Forecaster(horizon=6, thresholds=[Threshold(above=58)], transforms=["log"])
+    for reading in wave(["s"], range(STEPS)):
+        model.learn_one(reading.value)
+    return model
+
+
+def record_forecaster():
+    model = taught_forecaster()
+    with (FOLDER / f"forecaster-{FORMAT}.pickle.xz").open("xb") as file:
+        file.write(lzma.compress(pickle.dumps((model, model.forecast(6), STEPS))))
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         asyncio.run(record(Path(scratch)))
+    record_forecaster()

@@ -1,11 +1,12 @@
 import json
 import lzma
+import pickle
 
 import msgpack
 import pytest
 
 from brinkcast.engine.envelope import FORMAT
-from tests.formats.record import FOLDER
+from tests.formats.record import FOLDER, taught_forecaster
 from tests.support.runs import wave
 
 
@@ -37,3 +38,21 @@ def test_a_worker_carries_on_from_what_a_release_stored(server, stream, serve, v
     assert first["default"]["crossings"].keys() == {"hot", "cold"}
     resolved = {a["id"] for a in stream.alerts()[alerts_before:] if a["state"] == "resolved"}
     assert len(was_open & resolved) >= 3
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_a_forecaster_that_a_release_pickled_carries_on(version):
+    packed = (FOLDER / f"forecaster-{version}.pickle.xz").read_bytes()
+    model, said, steps = pickle.loads(lzma.decompress(packed))
+    assert model.forecast(6) == said
+    model.learn_one(wave(["s"], [steps])[0].value)
+    assert model.forecast(5) == pytest.approx(said[1:], abs=1)
+    assert 0 <= model.forecast_crossing(above=58).probability <= 1
+
+
+def test_a_forecaster_from_a_newer_release_is_refused_by_name(monkeypatch):
+    with monkeypatch.context() as newer:
+        newer.setattr("brinkcast_models.pipeline.FORMAT", FORMAT + 1)
+        packed = pickle.dumps(taught_forecaster())
+    with pytest.raises(ValueError, match=f"format {FORMAT + 1}.*upgrade"):
+        pickle.loads(packed)

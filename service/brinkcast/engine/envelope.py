@@ -12,8 +12,8 @@ import numpy as np
 from numpy.lib.format import descr_to_dtype, dtype_to_descr
 
 from brinkcast.errors import BrinkcastError
+from brinkcast_models.spec import FORMAT
 
-FORMAT = 1
 # Every format keeps this header, so that any release can tell damage from a newer format.
 _HEADER = struct.Struct("<4sHI")  # magic, format, CRC-32 of the body seeded with the format
 _MAGIC = b"BRNK"

@@ -5,10 +5,11 @@ from __future__ import annotations
 import secrets
 from typing import Literal, NamedTuple
 
-from brinkcast.engine.envelope import FORMAT, NewerFormat
+from brinkcast.engine.envelope import NewerFormat
 from brinkcast.store.connection import Link
 from brinkcast.store.keys import GROUP, Keys
 from brinkcast.store.scripts import Script
+from brinkcast_models.spec import FORMAT
 
 LEASE_MS = 3000
 _SCRIPT = Script("lease")

@@ -56,7 +56,7 @@ def test_a_pickled_pipeline_continues_bit_for_bit():
 def test_state_is_plain_named_arrays_that_do_not_grow():
     young, old = (fields_of(warm(count=count).state()) for count in (1, 900))
     for path, value in old.items():
-        assert isinstance(value, bool) or value.dtype.kind in "iuf"
+        assert isinstance(value, int) or value.dtype.kind in "iuf"
         assert np.shape(value) == np.shape(young[path])
 
 
