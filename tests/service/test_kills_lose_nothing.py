@@ -75,6 +75,7 @@ def test_a_wide_entry_is_committed_in_parts_and_resumed_after_a_kill(server, str
     server.redis.xadd("sensors", {"data": json.dumps(body)})
     until(lambda: published(stream))
     first.kill()
-    assert published(stream) < len(readings)
+    assert (left := len(readings) - published(stream))
     serve(server.url, HOT)
     assert_undisturbed(stream, HOT, readings)
+    assert left / int(server.redis.hget(stream.keys.meta, "sequence")) <= 1024

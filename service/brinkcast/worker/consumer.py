@@ -38,6 +38,7 @@ T = TypeVar("T")
 _TURN_S = 0.002  # between turns of the event loop, which serve leases, HTTP and our own I/O
 _TURNS_TO_SEND = 3  # that the client takes to put a command on the wire
 _BATCH_S = 0.1  # of work in one commit
+_BATCH_READINGS = 1024  # at most, so that a quick machine does not send Redis larger commits
 _SWEEP_EVERY_S = 0.5
 _FETCH_COUNT = 16  # series at a time, as each is about 100 KB
 
@@ -127,7 +128,7 @@ class Consumer:
         batch, roster = self._batch, self.roster
         by_series: dict[str, list[Arrival]] = defaultdict(list)
         lookahead, fetched = readings_in(list(parts)), {}
-        room, until = self._batch_size, time.perf_counter() + _BATCH_S
+        room, until = min(self._batch_size, _BATCH_READINGS), time.perf_counter() + _BATCH_S
         while parts and room > 0 and not (self._commands and self._is_behind_command(parts[0])):
             entry, arrived_ms, readings, begun = parts.popleft()
             batch.advance(entry, arrived_ms, begun)
