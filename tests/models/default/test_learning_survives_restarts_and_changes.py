@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from brinkcast_models.pipeline import Pipeline
-from brinkcast_models.spec import DomainError, Spec, Threshold
+from brinkcast_models.spec import FORMAT, DomainError, Spec, Threshold
 from tests.models.default.runs import HOUR_MS, assert_same, noise, run, wave
 from tests.models.driving import assert_same_state, fields_of
 
@@ -55,8 +55,9 @@ def test_a_pickled_pipeline_continues_bit_for_bit():
 
 def test_state_is_plain_named_arrays_that_do_not_grow():
     young, old = (fields_of(warm(count=count).state()) for count in (1, 900))
+    assert old.pop(("format",)) == FORMAT
     for path, value in old.items():
-        assert isinstance(value, int) or value.dtype.kind in "iuf"
+        assert isinstance(value, bool) or value.dtype.kind in "iuf"
         assert np.shape(value) == np.shape(young[path])
 
 
