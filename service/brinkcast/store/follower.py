@@ -13,7 +13,7 @@ from redis import exceptions as redis_errors
 
 from brinkcast.messages import AlertMessage, ForecastMessage
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("brinkcast.client")  # the name that users know
 Message = TypeVar("Message", ForecastMessage, AlertMessage)
 
 _READ_COUNT = 1000
