@@ -16,7 +16,7 @@ from pathlib import Path
 
 from brinkcast.app.process import run_worker
 from brinkcast.app.reload import FileReloads
-from brinkcast.configuration import Configuration
+from brinkcast.configuration.load import Configuration
 from brinkcast.engine.model.warm_up import warm_up
 from brinkcast.settings.live import LiveSettings
 from brinkcast.settings.root import Settings

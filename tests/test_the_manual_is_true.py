@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from brinkcast.configuration import load_configuration
-from brinkcast.messages import AlertMessage, ForecastMessage
+from brinkcast.configuration.load import load_configuration
+from brinkcast.core.messages import AlertMessage, ForecastMessage
 from brinkcast.settings.root import Settings
 from brinkcast.settings.rules import Rule
 from brinkcast.settings.series import SeriesSettings

@@ -12,15 +12,15 @@ from time import sleep
 from typing import Any, Self
 
 from brinkcast.core.address import parse_address
+from brinkcast.core.errors import BrinkcastError, Unusable
 from brinkcast.core.keys import Keys, stream_for
+from brinkcast.core.messages import AlertMessage, ForecastMessage
 from brinkcast.core.reading import Reading
 from brinkcast.core.times import parse_time, to_ms
-from brinkcast.errors import BrinkcastError, Unusable
+from brinkcast.embedded.server import find_redis
 from brinkcast.ingest.entries import encode
-from brinkcast.messages import AlertMessage, ForecastMessage
 from brinkcast.settings.load import load_settings
 from brinkcast.store.connection import REDIS_ERRORS, Link, Redis, connect
-from brinkcast.store.embedded import find_redis
 from brinkcast.store.follower import Follower, Message
 
 __all__ = ["AlertMessage", "AsyncClient", "BrinkcastError", "Client", "ForecastMessage"]

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from brinkcast.backtest.command import Outputs
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 from tests.backtest.running import as_csv, backtest, command, minutely, strict_json, waves
 
 

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from rich.cells import cell_len
 
 from brinkcast.core.keys import Keys
-from brinkcast.messages import AlertMessage, ForecastMessage
-from brinkcast.store.risk_poller import RiskPoller
+from brinkcast.core.messages import AlertMessage, ForecastMessage
 from brinkcast.terminal.lines import alert_line
+from brinkcast.terminal.risk_poller import RiskPoller
 from brinkcast.terminal.table import table_lines
 from tests.support.runs import MINUTE_MS, START_MS
 from tests.support.servers import until

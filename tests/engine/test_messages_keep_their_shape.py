@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from brinkcast.core.errors import Unusable
+from brinkcast.core.messages import AlertMessage, Crossing, Eta, ForecastMessage, compose
 from brinkcast.core.reading import Reading
 from brinkcast.engine.model import template
 from brinkcast.engine.model.forecasts import ForecastWriter
-from brinkcast.errors import Unusable
-from brinkcast.messages import AlertMessage, Crossing, Eta, ForecastMessage, compose
 from brinkcast_models.pipeline import Pipeline
 from brinkcast_models.spec import Spec, Threshold
 from tests.support.runs import HOT, at_times, feed, new_series, wave

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from brinkcast.core.errors import Unusable
 from brinkcast.core.reading import Reading
 from brinkcast.engine.alerts.staleness import Staleness
 from brinkcast.engine.time.pace import estimate_step
-from brinkcast.errors import Unusable
 from brinkcast.settings.series import SeriesSettings
 from tests.support.runs import START_MS, at_times, feed, new_series
 

@@ -4,8 +4,8 @@ import random
 import numpy as np
 import pytest
 
+from brinkcast.core.errors import Unusable
 from brinkcast.core.reading import Reading
-from brinkcast.errors import Unusable
 from tests.engine.storing import Store
 from tests.support.runs import HOT, MINUTE_MS, START_MS, feed, new_series, wave
 

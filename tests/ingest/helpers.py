@@ -1,7 +1,7 @@
 import json
 from datetime import UTC, datetime
 
-from brinkcast.errors import Unusable
+from brinkcast.core.errors import Unusable
 from brinkcast.ingest.entries import Decoder
 from brinkcast.ingest.files import read_file
 from brinkcast.ingest.read_options import ReadOptions

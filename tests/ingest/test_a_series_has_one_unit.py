@@ -1,6 +1,6 @@
 import pytest
 
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 from tests.ingest.helpers import by_series, decode, hourly, load, said
 
 

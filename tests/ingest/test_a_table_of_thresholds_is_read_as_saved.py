@@ -1,6 +1,6 @@
 import pytest
 
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.ingest.thresholds import read_thresholds
 
 CLEAN = "series,above,below\nKessel-Süd,90.5,\n007,1200,-5\ntank,,0.25\n"

@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.ingest.files import read_file
 from brinkcast.ingest.read_options import ReadOptions
 from tests.ingest.helpers import by_series, load, said

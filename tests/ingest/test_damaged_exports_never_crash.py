@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import pytest
 
-from brinkcast.errors import BrinkcastError, Unusable
+from brinkcast.core.errors import BrinkcastError, Unusable
 from brinkcast.ingest.thresholds import read_thresholds
 from tests.ingest.helpers import decode_fully, hourly, load
 from tests.ingest.test_databases_replies_are_read import DOCUMENTS

@@ -2,8 +2,8 @@ import json
 
 import pytest
 
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.limits import MAX_NAME_BYTES
-from brinkcast.errors import BrinkcastError
 from brinkcast.ingest.labels import name_from_labels
 from tests.ingest.helpers import NEW_YEAR, by_series, decode, load, said, triples
 

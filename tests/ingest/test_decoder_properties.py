@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from brinkcast.core.errors import Unusable
 from brinkcast.core.limits import MAX_NAME_BYTES
 from brinkcast.core.reading import Reading
 from brinkcast.core.times import EARLIEST_MS, LATEST_MS
-from brinkcast.errors import Unusable
 from brinkcast.ingest.entries import encode
 from brinkcast.ingest.layout import is_feature_name
 from tests.ingest.helpers import ARRIVED, decode, decode_fully

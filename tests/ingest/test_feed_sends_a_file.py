@@ -5,8 +5,8 @@ import time
 import pytest
 
 from brinkcast.cli.feed import feed
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.reading import Reading
-from brinkcast.errors import BrinkcastError
 from brinkcast.ingest import pacing
 from tests.ingest.helpers import NEW_YEAR, decode, load
 from tests.support.servers import until

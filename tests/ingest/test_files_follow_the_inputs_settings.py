@@ -6,11 +6,11 @@ import lzma
 import pytest
 
 from brinkcast.cli.feed import feed
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.keys import stream_for
 from brinkcast.core.reading import Reading
-from brinkcast.errors import BrinkcastError
-from brinkcast.file_input import read_input
 from brinkcast.ingest.entries import Decoder
+from brinkcast.ingest.file_input import read_input
 from brinkcast.ingest.files import source
 from brinkcast.ingest.read_options import ReadOptions
 from tests.ingest.helpers import ARRIVED, hourly, load, triples

@@ -2,8 +2,8 @@ import json
 
 import pytest
 
+from brinkcast.core.errors import Unusable
 from brinkcast.core.reading import Reading
-from brinkcast.errors import Unusable
 from brinkcast.ingest.entries import Decoder, encode
 from brinkcast.settings.input import InputSettings
 

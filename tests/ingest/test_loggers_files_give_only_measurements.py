@@ -1,6 +1,6 @@
 import pytest
 
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 from tests.ingest.helpers import NEW_YEAR, by_series, decode, hourly, load, triples
 
 HOUR = 3_600_000

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.text import decode_text
-from brinkcast.errors import BrinkcastError
 from brinkcast.ingest.files import read_file
 from brinkcast.ingest.read_options import ReadOptions
 from tests.ingest.helpers import load, ms, said, triples

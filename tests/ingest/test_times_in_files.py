@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 from tests.ingest.helpers import load, ms, said
 
 EVENING = ms(2024, 3, 13, 18, 30)

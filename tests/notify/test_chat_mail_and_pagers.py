@@ -8,7 +8,7 @@ import pytest
 from markdown_it import MarkdownIt
 
 from brinkcast.cli.notify_test import notify_test
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 from tests.notify.owner import alert, late_episode
 from tests.notify.services import CHATS, TOKEN, MailServer, shown, stand_in
 from tests.support.servers import until

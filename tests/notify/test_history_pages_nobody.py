@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from brinkcast.messages import AlertMessage
+from brinkcast.core.messages import AlertMessage
 from brinkcast.notify.news import news_of
 from tests.notify.owner import DAY, HOUR, KEYS, MINUTE, alert, late_episode
 from tests.support.servers import until

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.settings.load import load_settings
 
 URL = "https://example.com/hunter2"

@@ -7,8 +7,8 @@ import subprocess
 import pytest
 import redis
 
-from brinkcast.errors import BrinkcastError
-from brinkcast.store.embedded import EmbeddedServer
+from brinkcast.core.errors import BrinkcastError
+from brinkcast.embedded.server import EmbeddedServer
 from tests.support.ports import free_port
 from tests.support.runs import HOT, assert_undisturbed, wave
 from tests.support.servers import Server, program, until

@@ -1,8 +1,8 @@
 import pytest
 from redis.exceptions import AuthenticationError, RedisError
 
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.keys import Keys
-from brinkcast.errors import BrinkcastError
 from brinkcast.store.connection import connect, connect_async
 from brinkcast.store.requirements import check_server
 from tests.support.ports import free_port

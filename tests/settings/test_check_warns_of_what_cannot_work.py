@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from brinkcast.checks import check_settings
-from brinkcast.checks.globs import are_disjoint, examples, is_covered
+from brinkcast.configuration.checks import check_settings
+from brinkcast.configuration.checks.globs import are_disjoint, examples, is_covered
 from tests.support.runs import settings_of
 from tests.support.service import BRINKCAST, environment
 from tests.test_the_manual_is_true import PAGES, blocks

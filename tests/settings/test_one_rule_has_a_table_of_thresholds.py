@@ -3,11 +3,11 @@ import subprocess
 
 import pytest
 
-from brinkcast.configuration import load_configuration
+from brinkcast.configuration.load import load_configuration
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.engine.config import SeriesConfigs
 from brinkcast.engine.persistence import snapshot
 from brinkcast.engine.series import Series
-from brinkcast.errors import BrinkcastError
 from tests.support.runs import undisturbed, wave
 from tests.support.service import BRINKCAST, environment
 

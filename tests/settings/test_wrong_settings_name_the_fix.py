@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from redis.crc import key_slot
 
 from brinkcast.core.address import parse_address
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.keys import Keys
-from brinkcast.errors import BrinkcastError
 from brinkcast.settings.base import format_duration, parse_duration
 from brinkcast.settings.load import load_settings
 from tests.support.service import BRINKCAST, environment

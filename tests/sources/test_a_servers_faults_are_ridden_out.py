@@ -5,7 +5,7 @@ import time
 import pytest
 import trustme
 
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.sources.prometheus import read_span
 from brinkcast.store.connection import Link
 from brinkcast.store.lease import Superseded

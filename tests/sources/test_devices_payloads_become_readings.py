@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from brinkcast.core.errors import Unusable
 from brinkcast.core.reading import Reading
-from brinkcast.errors import Unusable
 from brinkcast.ingest.entries import encode
 from brinkcast.settings.sources import MqttSource
 from brinkcast.sources.mqtt_payloads import Payloads

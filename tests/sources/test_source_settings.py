@@ -1,6 +1,6 @@
 import pytest
 
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.settings.load import load_settings
 from brinkcast.settings.source_names import metrics_in
 from tests.support.runs import settings_of

@@ -9,7 +9,7 @@ import pytest
 import redis
 from redis.exceptions import ClusterDownError
 
-from brinkcast.store.embedded import server_binary
+from brinkcast.embedded.server import server_binary
 from tests.support.ports import free_port
 
 # A server that is starting, or a cluster that has only just promoted a replica.

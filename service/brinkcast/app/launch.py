@@ -12,10 +12,10 @@ from typing import Any
 from brinkcast.app.process import Companion, run_worker
 from brinkcast.app.reload import FileReloads
 from brinkcast.app.siblings import supervise
-from brinkcast.configuration import Configuration
+from brinkcast.configuration.load import Configuration
+from brinkcast.embedded.server import EmbeddedServer
 from brinkcast.settings.live import LiveSettings
 from brinkcast.settings.root import Settings
-from brinkcast.store.embedded import EmbeddedServer
 
 log = logging.getLogger(__name__)
 

@@ -17,14 +17,14 @@ from typing import Protocol
 import orjson
 from prometheus_client import CollectorRegistry, Counter, Gauge
 
-from brinkcast.configuration import Configuration
+from brinkcast.configuration.load import Configuration
+from brinkcast.core.errors import BrinkcastError
+from brinkcast.core.signals import RELOAD_SIGNAL
 from brinkcast.engine.model.warm_up import warm_up
-from brinkcast.errors import BrinkcastError
 from brinkcast.settings.live import RELOADABLE, LiveSettings
 from brinkcast.settings.notify import NotifySettings
 from brinkcast.settings.root import Settings
 from brinkcast.settings.rules import Rule
-from brinkcast.signals import RELOAD_SIGNAL
 
 log = logging.getLogger(__name__)
 

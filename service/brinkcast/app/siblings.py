@@ -14,10 +14,10 @@ from prometheus_client import CollectorRegistry
 
 from brinkcast.app.process import run_worker
 from brinkcast.app.reload import prepare
-from brinkcast.logs import start_logging
+from brinkcast.core.logs import start_logging
+from brinkcast.core.signals import exit_on_signals
 from brinkcast.notify.links import dashboard_url
 from brinkcast.settings.live import LiveSettings
-from brinkcast.signals import exit_on_signals
 
 log = logging.getLogger(__name__)
 

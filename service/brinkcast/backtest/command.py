@@ -23,13 +23,13 @@ from brinkcast.backtest.results import Results
 from brinkcast.backtest.run import Findings, run
 from brinkcast.backtest.spool import Spool
 from brinkcast.backtest.terminal import plain_console, print_summary
+from brinkcast.core.errors import BrinkcastError
+from brinkcast.core.logs import printable
 from brinkcast.core.reading import Reading
 from brinkcast.engine.model.warm_up import warm_up
-from brinkcast.errors import BrinkcastError
-from brinkcast.file_input import read_input
+from brinkcast.ingest.file_input import read_input
 from brinkcast.ingest.files import FileReadings
 from brinkcast.ingest.read_options import ReadOptions
-from brinkcast.logs import printable
 
 
 @dataclass(frozen=True)

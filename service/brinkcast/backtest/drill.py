@@ -16,10 +16,10 @@ from brinkcast.backtest.recorder import Recorder
 from brinkcast.backtest.replay import Replay
 from brinkcast.backtest.rule_result import RuleResult
 from brinkcast.backtest.timeline import Timeline, learnt
+from brinkcast.core.errors import Unusable
 from brinkcast.core.reading import Reading
 from brinkcast.engine.persistence import snapshot
 from brinkcast.engine.series import Series
-from brinkcast.errors import Unusable
 from brinkcast_models.forecast import Floats
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from operator import attrgetter
 
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.reading import Reading
-from brinkcast.errors import BrinkcastError
 from brinkcast.ingest.files import FileReadings
 from brinkcast.settings.base import format_duration, parse_duration
 from brinkcast.settings.root import Settings

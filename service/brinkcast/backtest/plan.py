@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.settings.base import explain
 from brinkcast.settings.root import Settings
 from brinkcast.settings.series import SeriesSettings

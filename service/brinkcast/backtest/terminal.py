@@ -17,7 +17,7 @@ from brinkcast.backtest.results import Results, SeriesResult
 from brinkcast.backtest.rule_scores import RuleScores
 from brinkcast.backtest.verdict import verdict
 from brinkcast.backtest.words import counted
-from brinkcast.logs import printable
+from brinkcast.core.logs import printable
 
 _MOST_SERIES = 24
 _MOST_RULES = 10

@@ -7,8 +7,8 @@ import os
 import sys
 from collections.abc import Callable
 
-from brinkcast.errors import BrinkcastError
-from brinkcast.signals import RELOAD_SIGNAL
+from brinkcast.core.errors import BrinkcastError
+from brinkcast.core.signals import RELOAD_SIGNAL
 
 
 def main() -> None:

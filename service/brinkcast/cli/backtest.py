@@ -6,7 +6,7 @@ from typing import Annotated
 from cyclopts import Group, Parameter
 
 from brinkcast.cli.file_options import FileOptions
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 
 _TRYING = Parameter(group=Group("Trying settings", sort_key=1), negative=(), show_default=False)
 _OUTPUT = Parameter(group=Group("Output", sort_key=2), negative=(), show_default=False)
@@ -79,8 +79,8 @@ def backtest(
     """
     from brinkcast.backtest.command import Outputs, run_command, run_on_sources
     from brinkcast.backtest.plan import make_plan
-    from brinkcast.configuration import load_configuration
-    from brinkcast.logs import start_logging
+    from brinkcast.configuration.load import load_configuration
+    from brinkcast.core.logs import start_logging
 
     options = options or FileOptions()
     if file is None and (given := [key for key, value in vars(options).items() if value]):

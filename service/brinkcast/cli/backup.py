@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 
 
 def backup(file: Path, /, *, config: Path | None = None, data_dir: Path | None = None) -> None:
@@ -21,10 +21,10 @@ def backup(file: Path, /, *, config: Path | None = None, data_dir: Path | None =
     data_dir
         The server's data folder. Default: that of the embedded server that is running.
     """
+    from brinkcast.embedded.server import find_embedded
     from brinkcast.settings.load import load_settings
     from brinkcast.store.connection import REDIS_ERRORS
     from brinkcast.store.dumps import save_dump
-    from brinkcast.store.embedded import find_embedded
 
     settings = load_settings(config, data_dir=data_dir)
     if settings.redis:

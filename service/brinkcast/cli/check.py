@@ -14,8 +14,8 @@ def check(*, config: Path | None = None) -> None:
     config
         A TOML file of settings.
     """
-    from brinkcast.configuration import load_configuration
-    from brinkcast.logs import printable
+    from brinkcast.configuration.load import load_configuration
+    from brinkcast.core.logs import printable
     from brinkcast.settings.load import config_path
 
     settings, warnings = load_configuration(config)

@@ -6,7 +6,7 @@ import asyncio
 from collections.abc import Sequence
 from pathlib import Path
 
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 
 _MOST_SHOWN = 20
 
@@ -35,9 +35,9 @@ def delete(
     stream
         Only series of this stream. Default: the configured streams.
     """
-    from brinkcast.logs import printable
+    from brinkcast.core.logs import printable
+    from brinkcast.embedded.server import find_redis
     from brinkcast.settings.load import load_settings
-    from brinkcast.store.embedded import find_redis
 
     settings = load_settings(config, redis=redis, streams=None if stream is None else [stream])
     names = asyncio.run(_delete(find_redis(settings), settings.streams, match, yes))

@@ -10,8 +10,8 @@ from typing import Annotated, NoReturn
 
 from cyclopts import Parameter
 
-from brinkcast.errors import BrinkcastError
-from brinkcast.signals import exit_on_signals
+from brinkcast.core.errors import BrinkcastError
+from brinkcast.core.signals import exit_on_signals
 
 _USUAL_PORT = 8390
 
@@ -33,12 +33,12 @@ def demo(
         Stop after this long, such as 30s. Default: run until Ctrl-C.
     """
     exit_on_signals()
+    from brinkcast.core.logs import start_logging
     from brinkcast.demo import feeds
-    from brinkcast.logs import start_logging
+    from brinkcast.embedded.server import free_port
     from brinkcast.settings.base import parse_duration
     from brinkcast.settings.load import load_settings
     from brinkcast.settings.root import Settings, split_address
-    from brinkcast.store.embedded import free_port
 
     try:
         seconds = None if duration is None else parse_duration(duration) / 1000

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from cyclopts import Parameter
 
 from brinkcast.cli.file_options import FileOptions
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 
 if TYPE_CHECKING:
     from brinkcast.client import Client
@@ -60,8 +60,8 @@ def feed(
     if not all(pace is None or pace > 0 for pace in (rate, speed)):
         raise BrinkcastError("--rate and --speed must be more than 0")
 
-    from brinkcast.file_input import read_input
     from brinkcast.ingest import pacing
+    from brinkcast.ingest.file_input import read_input
     from brinkcast.settings.load import load_settings
 
     settings = load_settings(config, redis=redis, streams=None if stream is None else [stream])

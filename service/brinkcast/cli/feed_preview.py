@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 
+from brinkcast.core.logs import printable
 from brinkcast.core.reading import Reading
 from brinkcast.core.times import to_iso
-from brinkcast.logs import printable
 
 _FIRST_VALUES = 3
 _HEADINGS = ("Series", "Readings", "From", "To", "First values")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 
 
 def notify_test(*, config: Path | None = None, receiver: str | None = None) -> None:
@@ -19,7 +19,7 @@ def notify_test(*, config: Path | None = None, receiver: str | None = None) -> N
     """
     import asyncio
 
-    from brinkcast.logs import printable
+    from brinkcast.core.logs import printable
     from brinkcast.notify.sample import send_sample
     from brinkcast.settings.load import load_settings
 

@@ -6,8 +6,8 @@ import logging
 from pathlib import Path
 from typing import Literal
 
-from brinkcast.errors import BrinkcastError
-from brinkcast.signals import exit_on_signals
+from brinkcast.core.errors import BrinkcastError
+from brinkcast.core.signals import exit_on_signals
 
 
 def serve(
@@ -39,8 +39,8 @@ def serve(
         Default: text.
     """
     exit_on_signals()
-    from brinkcast.configuration import Configuration, load_configuration
-    from brinkcast.logs import start_logging
+    from brinkcast.configuration.load import Configuration, load_configuration
+    from brinkcast.core.logs import start_logging
     from brinkcast.settings.load import config_path
 
     flags = {"redis": redis, "http": http, "workers": workers, "data_dir": data_dir}

@@ -6,7 +6,7 @@ import signal
 from contextlib import suppress
 from pathlib import Path
 
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 
 
 def watch(*, match: str = "*", redis: str | None = None, config: Path | None = None) -> None:
@@ -24,11 +24,11 @@ def watch(*, match: str = "*", redis: str | None = None, config: Path | None = N
     from rich.console import Console
 
     from brinkcast.core.address import parse_address
+    from brinkcast.embedded.server import find_redis
     from brinkcast.settings.load import load_settings
     from brinkcast.store.connection import REDIS_ERRORS, connect
-    from brinkcast.store.embedded import find_redis
-    from brinkcast.store.risk_poller import RiskPoller
     from brinkcast.terminal.board import show
+    from brinkcast.terminal.risk_poller import RiskPoller
 
     settings = load_settings(config, redis=redis)
     url = find_redis(settings)

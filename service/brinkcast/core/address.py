@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import parse_qsl, unquote
 
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 
 _URL = re.compile(
     r"(?P<scheme>(?:redis|valkey)(?P<tls>s)?(?:\+(?P<kind>cluster|sentinel))?|unix)://"

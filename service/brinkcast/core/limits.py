@@ -1,6 +1,6 @@
 """Bounds on what one entry or file can cost, each well above real use."""
 
-from brinkcast.errors import Unusable
+from brinkcast.core.errors import Unusable
 
 MAX_ENTRY_BYTES = 1024 * 1024
 MAX_READINGS_PER_ENTRY = 50_000  # Telegraf's default batch of 1,000 `mem` metrics has 34,000

@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 import re
 
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 
 # UTF-32's little-endian mark begins with UTF-16's, so it goes first.
 _MARKS = (

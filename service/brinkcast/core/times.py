@@ -7,8 +7,8 @@ from bisect import bisect
 from datetime import UTC, datetime, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
+from brinkcast.core.errors import Unusable
 from brinkcast.core.limits import quote
-from brinkcast.errors import Unusable
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 MILLISECOND = timedelta(milliseconds=1)

@@ -11,7 +11,7 @@ import msgpack
 import numpy as np
 from numpy.lib.format import descr_to_dtype, dtype_to_descr
 
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 from brinkcast_models.spec import FORMAT
 
 # Every format keeps this header, so that any release can tell damage from a newer format.

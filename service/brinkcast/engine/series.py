@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from brinkcast.core.errors import Unusable
 from brinkcast.core.reading import Reading
 from brinkcast.engine import late, upkeep
 from brinkcast.engine.alerts.episode import BREACHED, FIRING, Episode
@@ -19,7 +20,6 @@ from brinkcast.engine.model.series_model import SeriesModel
 from brinkcast.engine.time.aggregate import Bucket, settles_breach
 from brinkcast.engine.time.clock import Clock, is_present
 from brinkcast.engine.time.gaps import Gaps
-from brinkcast.errors import Unusable
 from brinkcast.settings.base import format_duration
 from brinkcast_models.forecast import Forecast
 from brinkcast_models.spec import DomainError

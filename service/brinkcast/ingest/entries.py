@@ -8,6 +8,7 @@ from math import isfinite
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
+from brinkcast.core.errors import Unusable
 from brinkcast.core.limits import (
     MAX_ENTRY_BYTES,
     MAX_FEATURES,
@@ -18,7 +19,6 @@ from brinkcast.core.limits import (
 )
 from brinkcast.core.reading import Reading
 from brinkcast.core.times import MILLISECONDS, parse_time, to_iso
-from brinkcast.errors import Unusable
 from brinkcast.ingest import prometheus, senml
 from brinkcast.ingest.layout import Layout, is_feature_name
 from brinkcast.ingest.line_protocol import is_line_protocol, parse_lines

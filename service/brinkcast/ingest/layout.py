@@ -7,10 +7,10 @@ from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
 
+from brinkcast.core.errors import Unusable
 from brinkcast.core.limits import MAX_FEATURES, check_name, quote
 from brinkcast.core.reading import Reading
 from brinkcast.core.times import is_wall_clock, parse_time
-from brinkcast.errors import Unusable
 from brinkcast.ingest.labels import in_braces
 from brinkcast.ingest.measurement import Measurements, is_text
 from brinkcast.ingest.nested_json import find_nested_series, unknown_layout

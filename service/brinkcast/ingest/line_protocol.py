@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from brinkcast.core.errors import Unusable
 from brinkcast.core.limits import quote
-from brinkcast.errors import Unusable
 
 _WORD = r"(?:[^\\,= ]|\\.)++"
 _VALUE = r'"(?:[^"\\]|\\.)*+"|[^," ]++'

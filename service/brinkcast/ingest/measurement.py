@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
+from brinkcast.core.errors import Unusable
 from brinkcast.core.limits import quote
-from brinkcast.errors import Unusable
 from brinkcast.ingest import quality, units
 from brinkcast.ingest.identifiers import is_counter_name, is_id_name
 from brinkcast.ingest.numbers import parse_value

@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from brinkcast.core.errors import Unusable
 from brinkcast.core.limits import quote
 from brinkcast.core.times import ISO_TIME
-from brinkcast.errors import Unusable
 
 _POSITION = re.compile(r"(?:^|\.)([0-9]+|[0-9]{4}-[0-9]{2}-[0-9]{2}[^.]*)(?=\.|$)")
 _OF_A_STATE = ("entity_id", "state", "last_changed")

@@ -6,8 +6,8 @@ import math
 import re
 import unicodedata
 
+from brinkcast.core.errors import Unusable
 from brinkcast.core.limits import check_utf8, quote
-from brinkcast.errors import Unusable
 
 _LONGEST = 100
 _TRUTH = {"true": 1.0, "false": 0.0}

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from brinkcast.core.errors import Unusable
 from brinkcast.core.limits import quote
 from brinkcast.core.reading import Reading
 from brinkcast.core.times import parse_time
-from brinkcast.errors import Unusable
 from brinkcast.ingest.labels import name_from_labels
 from brinkcast.ingest.numbers import parse_value
 

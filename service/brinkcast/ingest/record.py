@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any
 
+from brinkcast.core.errors import Unusable
 from brinkcast.core.limits import MAX_JSON_DEPTH, MAX_NAME_BYTES, check_utf8, quote
-from brinkcast.errors import Unusable
 
 TIME_FIELDS = ("time", "timestamp", "time_ms", "ts", "datetime", "@timestamp", "date")
 PAYLOAD_FIELDS = ("body", "payload", "data")

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
+from brinkcast.core.errors import Unusable
 from brinkcast.core.limits import MAX_NAME_BYTES, check_name, quote
 from brinkcast.core.reading import Reading
 from brinkcast.core.times import parse_time
-from brinkcast.errors import Unusable
 from brinkcast.ingest.labels import in_braces
 from brinkcast.ingest.numbers import parse_value
 from brinkcast.ingest.record import TIME_FIELDS

@@ -11,8 +11,8 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import NamedTuple
 
+from brinkcast.core.errors import BrinkcastError, Unusable
 from brinkcast.core.limits import check_name, quote
-from brinkcast.errors import BrinkcastError, Unusable
 from brinkcast.ingest import units
 from brinkcast.ingest.files.cells import bare_name, is_blank
 from brinkcast.ingest.files.source import read_text

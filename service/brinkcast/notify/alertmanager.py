@@ -5,8 +5,8 @@ from __future__ import annotations
 import asyncio
 from collections.abc import Sequence
 
+from brinkcast.core.messages import AlertMessage
 from brinkcast.engine.alerts.episode import RESOLVED
-from brinkcast.messages import AlertMessage
 from brinkcast.notify.answer import Answer
 from brinkcast.notify.endpoint import Endpoint
 from brinkcast.notify.news import lost_resolution, refreshed

@@ -12,7 +12,7 @@ from email.utils import parsedate_to_datetime
 from typing import NamedTuple
 from urllib.parse import quote, unquote
 
-from brinkcast.logs import printable
+from brinkcast.core.logs import printable
 from brinkcast.settings.notify import NotifySettings
 
 READ_BYTES = 8192  # more than is shown, so that a secret is whole when it is taken out

@@ -19,7 +19,7 @@ import requests
 from apprise import NotifyFormat, NotifyType
 from requests.adapters import HTTPAdapter
 
-from brinkcast.messages import AlertMessage
+from brinkcast.core.messages import AlertMessage
 from brinkcast.notify.answer import READ_BYTES, Answer, Secrets, http_answer
 from brinkcast.notify.links import alert_url
 from brinkcast.notify.payloads import Origin

@@ -6,8 +6,8 @@ import asyncio
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 
+from brinkcast.core.messages import AlertMessage
 from brinkcast.engine.alerts.episode import RESOLVED
-from brinkcast.messages import AlertMessage
 from brinkcast.notify.labels import with_source_labels
 from brinkcast.notify.news import (
     is_borne_out,

@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from typing import Protocol
 
-from brinkcast.messages import AlertMessage
+from brinkcast.core.messages import AlertMessage
 from brinkcast.notify.answer import Answer
 from brinkcast.notify.http import Alertmanager, Webhook, open_session
 from brinkcast.notify.payloads import Origin

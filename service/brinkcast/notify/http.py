@@ -11,8 +11,8 @@ from urllib.parse import urlsplit
 import aiohttp
 import orjson
 
+from brinkcast.core.messages import AlertMessage
 from brinkcast.engine.alerts.episode import RESOLVED
-from brinkcast.messages import AlertMessage
 from brinkcast.notify.answer import READ_BYTES, Answer, Secrets, http_answer, http_date_s
 from brinkcast.notify.payloads import Origin, alertmanager_alert, webhook_body, webhook_digest
 from brinkcast.settings.base import format_duration

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import orjson
 
-from brinkcast.messages import AlertMessage
+from brinkcast.core.messages import AlertMessage
 
 _NAME = re.compile(r"(?!__)[A-Za-z_][A-Za-z0-9_]*")  # Alertmanager refuses an alert with any other
 _OUR_OWN = ("alertname", "series", "stream", "late")

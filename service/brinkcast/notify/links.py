@@ -5,7 +5,7 @@ from __future__ import annotations
 import socket
 from urllib.parse import quote, urlencode
 
-from brinkcast.messages import AlertMessage
+from brinkcast.core.messages import AlertMessage
 from brinkcast.settings.root import Settings, split_address
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Literal
 
+from brinkcast.core.messages import AlertMessage, ForecastMessage
 from brinkcast.engine.alerts.episode import RESOLVED
 from brinkcast.engine.alerts.messages import STUCK, closing
-from brinkcast.messages import AlertMessage, ForecastMessage
 from brinkcast.settings.rules import STALE, Rule
 from brinkcast.store.outbox import subject
 

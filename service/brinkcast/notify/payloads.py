@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
+from brinkcast.core.messages import AlertMessage
 from brinkcast.engine.alerts.episode import RESOLVED
-from brinkcast.messages import AlertMessage
 from brinkcast.notify.links import alert_url
 from brinkcast.notify.text import digest, sentence
 from brinkcast.settings.base import format_duration
-from brinkcast.wording import number
+from brinkcast.wording.alerts import number
 
 
 class Origin(NamedTuple):

@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 from prometheus_client import CollectorRegistry, Counter
 from redis.exceptions import ResponseError
 
-from brinkcast.messages import AlertMessage
+from brinkcast.core.messages import AlertMessage
 from brinkcast.notify.answer import Answer
 from brinkcast.store.connection import REDIS_ERRORS
 from brinkcast.store.scripts import cause_of

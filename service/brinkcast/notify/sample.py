@@ -5,7 +5,7 @@ from __future__ import annotations
 import secrets
 import time
 
-from brinkcast.messages import AlertMessage, Eta
+from brinkcast.core.messages import AlertMessage, Eta
 from brinkcast.notify.answer import Answer
 from brinkcast.notify.endpoint import open_endpoint
 from brinkcast.notify.links import dashboard_url

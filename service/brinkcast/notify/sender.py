@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator, Sequence
 from itertools import count
 from typing import NamedTuple
 
-from brinkcast.messages import AlertMessage
+from brinkcast.core.messages import AlertMessage
 from brinkcast.notify.answer import Answer
 from brinkcast.notify.endpoint import Endpoint
 from brinkcast.notify.report import DeliveryReport

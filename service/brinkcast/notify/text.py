@@ -7,11 +7,11 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from brinkcast.core.logs import printable
+from brinkcast.core.messages import AlertMessage
 from brinkcast.engine.alerts.episode import RESOLVED
-from brinkcast.logs import printable
-from brinkcast.messages import AlertMessage
 from brinkcast.notify.links import alert_url
-from brinkcast.wording import predicate
+from brinkcast.wording.alerts import predicate
 
 MOST_BYTES = 3000  # of a body; the common services take about 4,000
 _MOST_SENTENCES = 10

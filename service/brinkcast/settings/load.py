@@ -10,8 +10,8 @@ from typing import Any
 import orjson
 from pydantic import ValidationError
 
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.text import UnknownEncoding, decode_text
-from brinkcast.errors import BrinkcastError
 from brinkcast.settings.base import explain
 from brinkcast.settings.root import Settings
 

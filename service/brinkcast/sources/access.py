@@ -8,7 +8,7 @@ import ssl
 from pathlib import Path
 from urllib.parse import unquote
 
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.settings.sources import Source
 
 

@@ -16,9 +16,9 @@ import orjson
 from aiomqtt.exceptions import MqttConnectError
 from paho.mqtt.client import MQTT_ERR_SUCCESS, MQTTMessage
 
+from brinkcast.core.errors import BrinkcastError, Unusable
 from brinkcast.core.limits import quote
 from brinkcast.core.reading import Reading
-from brinkcast.errors import BrinkcastError, Unusable
 from brinkcast.ingest.entries import encode
 from brinkcast.settings.source_names import topic_pattern
 from brinkcast.settings.sources import MqttSource

@@ -8,10 +8,10 @@ from datetime import UTC, timedelta, timezone
 from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
+from brinkcast.core.errors import Unusable
 from brinkcast.core.limits import MAX_ENTRY_BYTES, MAX_READINGS_PER_ENTRY, quote
 from brinkcast.core.reading import Reading
 from brinkcast.core.times import parse_time
-from brinkcast.errors import Unusable
 from brinkcast.ingest.labels import fitted_name
 from brinkcast.ingest.measurement import Measurements
 from brinkcast.ingest.numbers import parse_value

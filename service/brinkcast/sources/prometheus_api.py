@@ -12,7 +12,7 @@ from urllib.parse import parse_qsl
 import aiohttp
 import orjson
 
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.settings.root import is_loopback
 from brinkcast.settings.sources import PrometheusSource
 from brinkcast.sources.access import login, read_secret, tls_context, unreachable

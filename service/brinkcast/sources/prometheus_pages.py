@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.ingest.labels import METRIC_LABEL, fitted_name, name_from_labels
 from brinkcast.ingest.prometheus import parse_reply
 from brinkcast.settings.source_names import fill

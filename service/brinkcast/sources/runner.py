@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.settings.sources import Source
 from brinkcast.sources.report import SourceReport
 from brinkcast.sources.writer import Retry, Writer

@@ -10,12 +10,12 @@ from typing import Literal, NamedTuple
 
 import orjson
 
+from brinkcast.core.errors import Unusable
 from brinkcast.core.limits import MAX_ENTRY_BYTES
 from brinkcast.engine.alerts.episode import RESOLVED
 from brinkcast.engine.alerts.messages import Message
 from brinkcast.engine.history.tiers import Update
 from brinkcast.engine.series import Series
-from brinkcast.errors import Unusable
 from brinkcast.store.inbox import Entry, fields_of, size_of
 
 _MOST_REASONS = 5

@@ -12,7 +12,7 @@ import redis.asyncio
 from redis.commands.core import AsyncCoreCommands, CoreCommands
 
 from brinkcast.core.address import Address, parse_address
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.store.discovery import build, discover
 from brinkcast.store.renewal import REDIS_ERRORS, Renewal
 

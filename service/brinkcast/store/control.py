@@ -8,8 +8,8 @@ from functools import lru_cache
 
 import orjson
 
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.keys import Keys
-from brinkcast.errors import BrinkcastError
 from brinkcast.settings.rules import Rule
 from brinkcast.store.connection import Redis
 from brinkcast.store.scripts import Script

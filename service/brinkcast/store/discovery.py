@@ -15,7 +15,7 @@ from redis.backoff import NoBackoff
 from redis.exceptions import AuthenticationError, RedisError, ResponseError
 
 from brinkcast.core.address import NO_CLUSTER_DATABASES, Address
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 
 SOCKET_TIMEOUT_S = 5  # it ignores BLOCK, so a blocking read must be shorter
 _MOST_CONNECTIONS = 10_000  # the pool raises rather than waits, and each stream needs a few

@@ -10,7 +10,7 @@ from typing import Any
 
 from redis.exceptions import ResponseError
 
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.store.connection import Redis, connect
 
 log = logging.getLogger(__name__)

@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar
 
 from redis import exceptions as redis_errors
 
-from brinkcast.messages import AlertMessage, ForecastMessage
+from brinkcast.core.messages import AlertMessage, ForecastMessage
 
 log = logging.getLogger("brinkcast.client")  # the name that users know
 Message = TypeVar("Message", ForecastMessage, AlertMessage)

@@ -13,8 +13,8 @@ import orjson
 from pydantic import BaseModel
 
 from brinkcast.core.keys import Keys
+from brinkcast.core.messages import AlertMessage, ForecastMessage
 from brinkcast.engine.alerts.episode import RESOLVED
-from brinkcast.messages import AlertMessage, ForecastMessage
 from brinkcast.store.connection import Redis
 from brinkcast.store.inbox import id_order
 from brinkcast.store.queries import hash_values, last_seen, parse_message

@@ -8,8 +8,8 @@ from typing import Any
 
 from redis.exceptions import NoPermissionError, OutOfMemoryError, ResponseError
 
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.keys import Keys
-from brinkcast.errors import BrinkcastError
 from brinkcast.store.connection import Redis
 
 _SOURCE = (files("brinkcast.store") / "lua" / "requirements.lua").read_text("utf-8")

@@ -10,10 +10,10 @@ import orjson
 from pydantic import BaseModel
 
 from brinkcast.core.keys import Keys
+from brinkcast.core.messages import AlertMessage, ForecastMessage
 from brinkcast.engine.alerts.messages import Message
 from brinkcast.engine.history.tiers import MOST_BLOCKS
 from brinkcast.engine.persistence.recovery import StoredSeries
-from brinkcast.messages import AlertMessage, ForecastMessage
 from brinkcast.store.connection import Redis
 from brinkcast.store.queries import parse_message
 from brinkcast.store.scripts import Script

@@ -10,14 +10,14 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from brinkcast.logs import printable
-from brinkcast.messages import AlertMessage
+from brinkcast.core.logs import printable
+from brinkcast.core.messages import AlertMessage
 from brinkcast.store.connection import REDIS_ERRORS
-from brinkcast.store.risk_poller import RiskPoller, RiskView
 from brinkcast.terminal.keyboard import quit_key
 from brinkcast.terminal.lines import alert_line, moment, outlook, risk
+from brinkcast.terminal.risk_poller import RiskPoller, RiskView
 from brinkcast.terminal.table import table_lines
-from brinkcast.wording import number
+from brinkcast.wording.alerts import number
 
 _REFRESH_S = 0.5
 _ALERT_LINES = 8  # at most; and no more than a third of the screen

@@ -7,10 +7,10 @@ from datetime import UTC, datetime, timedelta
 from rich.cells import cell_len
 from rich.text import Text
 
-from brinkcast.logs import printable
-from brinkcast.messages import AlertMessage, ForecastMessage
+from brinkcast.core.logs import printable
+from brinkcast.core.messages import AlertMessage, ForecastMessage
 from brinkcast.settings.base import format_duration
-from brinkcast.wording import describe, number
+from brinkcast.wording.alerts import describe, number
 
 STYLES = {
     "firing": "bold yellow",

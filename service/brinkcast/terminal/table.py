@@ -9,10 +9,10 @@ from itertools import takewhile
 from rich.cells import cell_len
 from rich.text import Text
 
-from brinkcast.logs import printable
-from brinkcast.messages import ForecastMessage
+from brinkcast.core.logs import printable
+from brinkcast.core.messages import ForecastMessage
 from brinkcast.terminal.lines import STYLES, outlook, risk, shorten
-from brinkcast.wording import number
+from brinkcast.wording.alerts import number
 
 _GAP = 2
 _FAIR_SERIES, _FAIR_RULE = 20, 8  # columns that names get before the forecast gets any

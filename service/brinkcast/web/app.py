@@ -12,8 +12,8 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from pydantic import ValidationError
 
+from brinkcast.core.errors import BrinkcastError, Unusable
 from brinkcast.core.limits import MAX_ENTRY_BYTES
-from brinkcast.errors import BrinkcastError, Unusable
 from brinkcast.settings.base import explain
 from brinkcast.store.connection import REDIS_ERRORS
 from brinkcast.store.control import ControlRefused

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from aiohttp import web
 
 from brinkcast.core.keys import Keys
-from brinkcast.messages import AlertMessage
+from brinkcast.core.messages import AlertMessage
 from brinkcast.store import queries
 from brinkcast.store.connection import Redis
 from brinkcast.store.inbox import id_order

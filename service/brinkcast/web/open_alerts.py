@@ -11,7 +11,7 @@ from typing import NamedTuple
 from aiohttp import web
 
 from brinkcast.core.keys import Keys
-from brinkcast.messages import AlertMessage
+from brinkcast.core.messages import AlertMessage
 from brinkcast.store import queries
 from brinkcast.store.connection import Redis
 from brinkcast.web.streams import Streams

@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from brinkcast.core.limits import MAX_NAME_BYTES
-from brinkcast.messages import AlertMessage, Crossing, ForecastMessage
+from brinkcast.core.messages import AlertMessage, Crossing, ForecastMessage
 from brinkcast.settings.base import Section, Within
 from brinkcast.settings.rules import Rule
 

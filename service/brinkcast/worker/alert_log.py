@@ -7,10 +7,10 @@ import time
 from collections import Counter
 
 from brinkcast.core.keys import Keys
+from brinkcast.core.messages import AlertMessage
 from brinkcast.engine.alerts.episode import RESOLVED
-from brinkcast.messages import AlertMessage
 from brinkcast.store.batch import Batch
-from brinkcast.wording import describe
+from brinkcast.wording.alerts import describe
 
 log = logging.getLogger(__name__)
 

@@ -6,6 +6,7 @@ import logging
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from brinkcast.core.errors import Unusable
 from brinkcast.core.reading import Reading
 from brinkcast.engine.alerts.messages import Message, closing
 from brinkcast.engine.history.tiers import HistoryNeeded
@@ -13,7 +14,6 @@ from brinkcast.engine.model.outline import Outline
 from brinkcast.engine.persistence import journal
 from brinkcast.engine.series import Series
 from brinkcast.engine.step_queue import StepQueue, is_routine
-from brinkcast.errors import Unusable
 from brinkcast.settings.rules import STALE
 from brinkcast.store.alert_context import pack_context
 from brinkcast.store.batch import Batch, Change

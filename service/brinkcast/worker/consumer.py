@@ -16,11 +16,11 @@ from collections.abc import Awaitable, Callable, Iterator
 from functools import partial
 from typing import TypeVar
 
+from brinkcast.core.errors import Unusable
 from brinkcast.core.keys import Keys
 from brinkcast.core.reading import Reading
 from brinkcast.engine.history.tiers import HistoryNeeded
 from brinkcast.engine.upkeep import catch_up
-from brinkcast.errors import Unusable
 from brinkcast.ingest.entries import Decoder
 from brinkcast.settings.live import LiveSettings
 from brinkcast.store.batch import Batch

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from fnmatch import fnmatchcase
 
+from brinkcast.core.errors import Unusable
 from brinkcast.core.reading import Reading
 from brinkcast.engine.alerts.messages import Message, stale_alert
 from brinkcast.engine.alerts.staleness import Staleness
@@ -12,7 +13,6 @@ from brinkcast.engine.alerts.stuck import stuck_rule
 from brinkcast.engine.config import SeriesConfigs
 from brinkcast.engine.persistence.recovery import Recovered, match_published, recover
 from brinkcast.engine.series import Series
-from brinkcast.errors import Unusable
 from brinkcast.settings.root import Settings
 from brinkcast.settings.rules import STALE, Rule
 from brinkcast.store.batch import Batch, Change

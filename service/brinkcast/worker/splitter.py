@@ -7,9 +7,9 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from itertools import repeat
 
+from brinkcast.core.errors import Unusable
 from brinkcast.core.reading import Reading
 from brinkcast.core.times import LATEST_MS
-from brinkcast.errors import Unusable
 from brinkcast.ingest.entries import Decoder
 from brinkcast.store.batch import Batch
 from brinkcast.store.inbox import Entry, fields_of, id_order

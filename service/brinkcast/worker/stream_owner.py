@@ -9,8 +9,8 @@ from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.keys import Keys
-from brinkcast.errors import BrinkcastError
 from brinkcast.notify import deliver
 from brinkcast.store.commit import PUBLISH_COMMANDS
 from brinkcast.store.connection import REDIS_ERRORS

@@ -15,7 +15,7 @@ from brinkcast.backtest.report.faults import fault_charts
 from brinkcast.backtest.report.history import HistoryCharts
 from brinkcast.backtest.results import Results
 from brinkcast.backtest.verdict import verdict
-from brinkcast.logs import printable
+from brinkcast.core.logs import printable
 
 _MOST_RULES = 100  # with a section of their own
 _MOST_CARDS = 4

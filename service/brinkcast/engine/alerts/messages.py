@@ -7,8 +7,8 @@ from typing import Any
 
 import orjson
 
+from brinkcast.core.messages import AlertMessage, Crossing, Eta, compose
 from brinkcast.engine.alerts.episode import RESOLVED, Episode
-from brinkcast.messages import AlertMessage, Crossing, Eta, compose
 from brinkcast.settings.rules import STALE, Rule
 
 Message = dict[str, Any]

@@ -7,9 +7,9 @@ from math import isnan
 
 import orjson
 
+from brinkcast.core.messages import Crossing, compose, compose_forecast
 from brinkcast.engine.alerts.messages import NO_ETA, Message
 from brinkcast.engine.model.outline import shared_outline
-from brinkcast.messages import Crossing, compose, compose_forecast
 from brinkcast_models.auto.figures import read_line
 from brinkcast_models.auto.step import revisit
 from brinkcast_models.forecast import Forecast

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import orjson
 
+from brinkcast.core.messages import Crossing, compose, compose_forecast
 from brinkcast.engine.alerts.messages import NO_ETA
 from brinkcast.engine.model import template
-from brinkcast.messages import Crossing, compose, compose_forecast
 from brinkcast_models.auto.figures import read_line, width_of
 from brinkcast_models.forecast import HIGHEST_AWAITED_LEVEL, Forecast
 from brinkcast_models.kernels import Array

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise, takewhile, zip_longest
 from statistics import multimode
 
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.limits import quote
-from brinkcast.errors import BrinkcastError
 from brinkcast.ingest.files.cells import Kind, is_blank, is_time_name, kind_of, usual_kind
 from brinkcast.ingest.files.sections import join_sections
 from brinkcast.ingest.files.table import Skipped, Table

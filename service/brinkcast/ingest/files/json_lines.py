@@ -9,9 +9,9 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
+from brinkcast.core.errors import BrinkcastError, Unusable
 from brinkcast.core.reading import Reading
 from brinkcast.core.times import to_iso
-from brinkcast.errors import BrinkcastError, Unusable
 from brinkcast.ingest import prometheus, senml
 from brinkcast.ingest.files.configured import Destination
 from brinkcast.ingest.files.table import Skipped, Table

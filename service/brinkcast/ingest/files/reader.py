@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import tzinfo
 
+from brinkcast.core.errors import BrinkcastError, Unusable
 from brinkcast.core.limits import check_name, quote
 from brinkcast.core.reading import Reading
-from brinkcast.errors import BrinkcastError, Unusable
 from brinkcast.ingest.files import source
 from brinkcast.ingest.files.cells import Kind, bare_name, is_blank
 from brinkcast.ingest.files.column_reader import ColumnReader

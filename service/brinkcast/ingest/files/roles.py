@@ -7,8 +7,8 @@ from collections.abc import Collection, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.limits import MAX_FEATURES, quote
-from brinkcast.errors import BrinkcastError
 from brinkcast.ingest import units
 from brinkcast.ingest.files.cells import Kind, bare_name, is_time_name, kind_of
 from brinkcast.ingest.files.configured import Choices

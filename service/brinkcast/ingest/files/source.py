@@ -15,9 +15,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.limits import MAX_FILE_BYTES
 from brinkcast.core.text import WESTERN, UnknownEncoding, decode_text, detect_encoding
-from brinkcast.errors import BrinkcastError
 
 STANDARD_INPUT = "-"
 _ARCHIVES: dict[bytes, Callable[..., Any]] = {

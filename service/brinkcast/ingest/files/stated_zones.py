@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from datetime import tzinfo
 from itertools import compress
 
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.limits import quote
 from brinkcast.core.times import find_zone
-from brinkcast.errors import BrinkcastError
 from brinkcast.ingest.files.cells import Kind, is_blank
 from brinkcast.ingest.files.table import Table
 from brinkcast.ingest.zones import ZONE_FIELDS, UnclearZone, is_zone, parse_zone, zone_within

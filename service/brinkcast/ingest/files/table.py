@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.limits import quote
-from brinkcast.errors import BrinkcastError
 from brinkcast.ingest.files.cells import Kind, bare_name, usual_kind
 from brinkcast.ingest.numbers import tidy
 from brinkcast.ingest.record import dotted, fold

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from datetime import datetime
 from itertools import pairwise
 
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.limits import quote
 from brinkcast.core.times import (
     EARLIEST_MS,
@@ -18,7 +19,6 @@ from brinkcast.core.times import (
     epoch_to_ms,
     to_iso,
 )
-from brinkcast.errors import BrinkcastError
 from brinkcast.ingest.files.cells import bare_name, is_compact_date
 from brinkcast.ingest.files.dates import Spelling, take_apart
 from brinkcast.ingest.numbers import tidy

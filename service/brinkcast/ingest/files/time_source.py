@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 from datetime import datetime
 
-from brinkcast.errors import BrinkcastError
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.ingest.files.cells import Kind, is_blank, is_time_name
 from brinkcast.ingest.files.dates import take_apart, with_century
 from brinkcast.ingest.files.table import Table

@@ -6,8 +6,8 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.limits import quote
-from brinkcast.errors import BrinkcastError
 from brinkcast.ingest import units
 from brinkcast.ingest.files.cells import Kind, is_blank
 from brinkcast.ingest.files.table import Table

@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.limits import quote
-from brinkcast.errors import BrinkcastError
 from brinkcast.ingest.files.cells import Kind, is_blank
 from brinkcast.ingest.files.configured import Choices
 from brinkcast.ingest.files.table import Table

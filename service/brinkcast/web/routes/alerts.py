@@ -10,7 +10,7 @@ import orjson
 from aiohttp import web
 
 from brinkcast.core.limits import check_name, check_utf8, quote
-from brinkcast.messages import ForecastMessage
+from brinkcast.core.messages import ForecastMessage
 from brinkcast.store import queries
 from brinkcast.store.alert_context import fetch_context
 from brinkcast.web import schemas

@@ -7,8 +7,8 @@ import time
 
 from aiohttp import web
 
+from brinkcast.core.errors import Unusable
 from brinkcast.core.keys import stream_for
-from brinkcast.errors import Unusable
 from brinkcast.ingest.entries import Decoder, encode
 from brinkcast.settings.root import Settings
 from brinkcast.web.readings_body import TELEGRAF_ROOM, readings_body

@@ -9,8 +9,8 @@ from typing import Any
 import orjson
 from aiohttp import web
 
-from brinkcast.checks.rules import check_rules
-from brinkcast.checks.service import check_routing
+from brinkcast.configuration.checks.rules import check_rules
+from brinkcast.configuration.checks.service import check_routing
 from brinkcast.core.limits import check_utf8, quote
 from brinkcast.settings.root import Settings
 from brinkcast.settings.rules import Rule

@@ -8,10 +8,10 @@ from aiohttp import web
 
 from brinkcast.core.keys import Keys
 from brinkcast.core.limits import quote
+from brinkcast.core.messages import ForecastMessage
 from brinkcast.engine.alerts.messages import NO_ETA, Message
 from brinkcast.engine.model.forecasts import eta_ms
 from brinkcast.engine.model.series_model import SeriesModel
-from brinkcast.messages import ForecastMessage
 from brinkcast.settings.series import steps_within
 from brinkcast.store import control, queries
 from brinkcast.store.connection import Redis

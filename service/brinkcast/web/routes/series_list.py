@@ -9,8 +9,8 @@ from fnmatch import fnmatchcase
 from aiohttp import web
 
 from brinkcast.core.keys import Keys
+from brinkcast.core.messages import ForecastMessage
 from brinkcast.engine.alerts.messages import Message
-from brinkcast.messages import ForecastMessage
 from brinkcast.store import queries
 from brinkcast.store.history import fetch_recent
 from brinkcast.web import schemas

@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from brinkcast.checks import check_settings
-from brinkcast.errors import BrinkcastError
+from brinkcast.configuration.checks import check_settings
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.settings.load import config_path, load_settings
 from brinkcast.settings.root import Settings
 from brinkcast.settings.rules import Rule

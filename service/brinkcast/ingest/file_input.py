@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.keys import stream_for
-from brinkcast.errors import BrinkcastError
 from brinkcast.ingest.files import Destination, FileReadings, read_file
 from brinkcast.ingest.read_options import ReadOptions
 from brinkcast.settings.root import Settings

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from brinkcast.checks.globs import doubt_about, is_covered
+from brinkcast.configuration.checks.globs import doubt_about, is_covered
 from brinkcast.settings.base import format_duration, parse_duration
 from brinkcast.settings.root import Settings
 from brinkcast.settings.series import SeriesSettings

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from brinkcast.core.keys import Keys
-from brinkcast.messages import AlertMessage, ForecastMessage
+from brinkcast.core.messages import AlertMessage, ForecastMessage
 from brinkcast.store.connection import Redis
 
 _EARLIER_ALERTS = 5  # shown at the start, for context

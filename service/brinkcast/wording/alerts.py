@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from datetime import UTC, datetime
 
+from brinkcast.core.logs import printable
+from brinkcast.core.messages import AlertMessage
 from brinkcast.engine.alerts.episode import BREACHED, RESOLVED
 from brinkcast.engine.alerts.messages import STUCK
-from brinkcast.logs import printable
-from brinkcast.messages import AlertMessage
 from brinkcast.settings.base import format_duration
 from brinkcast.settings.rules import STALE
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Iterator
 from fnmatch import fnmatchcase
 
-from brinkcast.checks.globs import doubt_about, examples
+from brinkcast.configuration.checks.globs import doubt_about, examples
 from brinkcast.engine.config import SeriesConfig, SeriesConfigs
 from brinkcast.settings.base import format_duration, parse_duration
 from brinkcast.settings.root import Settings

@@ -5,9 +5,9 @@ They rest on the settings alone, so what depends on the step is judged only wher
 
 from __future__ import annotations
 
-from brinkcast.checks.rules import check_rules
-from brinkcast.checks.series import check_series
-from brinkcast.checks.service import check_receivers, check_sources, check_workers
+from brinkcast.configuration.checks.rules import check_rules
+from brinkcast.configuration.checks.series import check_series
+from brinkcast.configuration.checks.service import check_receivers, check_sources, check_workers
 from brinkcast.settings.root import Settings
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from brinkcast.checks.globs import are_disjoint, doubt_about
+from brinkcast.configuration.checks.globs import are_disjoint, doubt_about
 from brinkcast.engine.alerts.messages import STUCK
 from brinkcast.settings.notify import NotifySettings
 from brinkcast.settings.root import Settings

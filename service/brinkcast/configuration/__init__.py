@@ -1,0 +1,1 @@
+"""The settings as a whole: loaded with their tables, and checked for likely mistakes."""

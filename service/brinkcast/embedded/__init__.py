@@ -1,0 +1,1 @@
+"""The server that Brinkcast starts when it is given none."""

@@ -1,0 +1,1 @@
+"""Alerts and figures in words, for people."""
