@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 MAX_HORIZON = 1000
-FORMAT = 2  # of all stored state, the service's included
+FORMAT = 3  # of all stored state, the service's included
 
 
 class DomainError(ValueError):
