@@ -48,25 +48,23 @@ def take_over(new: Row, old: Row, same_levels: bool = True) -> None:
 
 
 def take_rules(new: Row, old: Row) -> None:
-    """A rule that was followed keeps all. One that asks nearly the same keeps its calibration."""
-    known = old.rules.tolist()
-    for t, rule in enumerate(new.rules.tolist()):
-        *_, below, above, _, steps, _ = rule
-        alike = [s for s, other in enumerate(known) if other[2:4] == (below, above)]
-        same = [s for s in alike if known[s][4:5] + known[s][6:] == rule[4:5] + rule[6:]]
-        if same:
-            new.rule_scores[t], new.rule_trends[t] = (
-                old.rule_scores[same[0]],
-                old.rule_trends[same[0]],
-            )
-        if not (new.shape.has_crossing and old.shape.has_crossing):
-            continue
-        if as_long := [s for s in same + alike if known[s][5] == steps]:
-            new.calibrations[t] = old.calibrations[as_long[0]]
-            refile(new.pending_odds[t], old.pending_odds[as_long[0]], steps)
-        elif steps == new.shape.horizon:
-            for s in [s for s in same + alike if known[s][5] == old.shape.horizon][:1]:
-                new.calibrations[t] = old.calibrations[s]
+    """What was learnt of a threshold serves any rule on it. A rule's record is its own."""
+    for t, rule in enumerate(new.rules):
+        alike = _agreeing(old.rules, rule, "given_below", "given_above")
+        if same := [s for s in _agreeing(old.rules, rule, "within", "unattended") if s in alike]:
+            new.rule_scores[t] = old.rule_scores[same[0]]
+        if of_its_kind := [s for s in _agreeing(old.rules, rule, "unattended") if s in alike]:
+            longest = max(of_its_kind, key=old.rules["within"].item)
+            new.rule_trends[t] = old.rule_trends[longest]
+        if alike and new.shape.has_crossing and old.shape.has_crossing:
+            source, horizon = (same + alike)[0], new.shape.horizon
+            new.calibrations[t] = old.calibrations[source]
+            if horizon == old.shape.horizon:
+                refile(new.pending_odds[t], old.pending_odds[source], horizon)
+
+
+def _agreeing(rules: Array, rule: Record, *fields: str) -> list[int]:
+    return [s for s, other in enumerate(rules) if all(other[f] == rule[f] for f in fields)]
 
 
 def refile(ring: Array, pending: Array, steps: int) -> None:

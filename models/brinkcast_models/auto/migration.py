@@ -158,8 +158,8 @@ def _crossing(row: Row, crossing: State) -> None:
     row.rule_trends["started"], row.rule_trends["crossings"] = often, often * 2 * rule.FAMILIAR
     pending = np.zeros((row.shape.rules, row.shape.horizon), calibration.PENDING_ODDS)
     _fill(pending, crossing["ledgers"], "ledgers")
-    for t, steps in enumerate(row.rules["steps"].tolist()):
-        carry_over.refile(row.pending_odds[t], pending[t], steps)
+    for t in range(row.shape.rules):
+        carry_over.refile(row.pending_odds[t], pending[t], row.shape.horizon)
 
 
 def _record(row: Row, scores: State, forecast: State, flags: State) -> None:

@@ -24,8 +24,7 @@ from brinkcast_models.auto.sections import (
     link,
     teach_kernels,
 )
-from brinkcast_models.auto.trend.rule import RULE_TREND
-from brinkcast_models.auto.trend.stage import TREND, TREND_WORK
+from brinkcast_models.auto.trend.stage import RULE_TREND, TREND, TREND_WORK
 from brinkcast_models.auto.window import OPEN_PATH, SPAN, STEP_ROWS, WINDOW, open_paths, plan_rows
 from brinkcast_models.forecast import ETA_QUANTILES
 from brinkcast_models.kernels import Array, layout

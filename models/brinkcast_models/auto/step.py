@@ -69,7 +69,7 @@ def _step(row: Row, reading: Record) -> int:
         return FALLBACK * (row.auto.recovering > 0)
     row.clock.now += reading.missed
     if skimming:  # the later stages' clock has not started, and only counts the gap
-        trend.skim(row, reading.inner, row.clock.now + 1)
+        trend.skim(row, reading.inner, row.clock.now + 1, reading.local_ms)
         row.clock.now = 0
     summary = row.summary
     if stages & WINDOW:
@@ -81,9 +81,9 @@ def _step(row: Row, reading: Record) -> int:
     if stages & TREND:
         copy_into(row.point, row.ordinary)
         finish.judge_readiness(row, learning)
-        finish.read_curves(row)
-        trend.step(row, learning)
+        trend.step(row, learning, reading.local_ms)
     if stages & CURVES:
+        trend.settle_curves(row, learning)
         finish.finish_curves(row)
     if stages & RECORD:
         finish.finish_values(row, reading.value)

@@ -1,1 +1,1 @@
-"""The default crossing probability: counted on residual paths, then calibrated for each rule."""
+"""The ordinary crossing curve: counted on residual paths, then calibrated for each threshold."""

@@ -3,6 +3,8 @@
 At each step ahead, the hazard is the share of the paths, among those still on the safe side and
 known there, that are beyond the threshold. So a path with gaps, or one still under way, counts
 for the steps that it has (the Kaplan-Meier estimate).
+
+The curve is calibrated at the horizon, whatever a rule's `within`, so that rules cannot disagree.
 """
 
 from __future__ import annotations
@@ -39,9 +41,9 @@ def step(row: Row, learning: bool) -> None:
         distance = min(value - rule.below, rule.above - value)  # negative beyond the threshold
         if learning:
             _learn(row, t, distance)
-        in_doubt = row.scale[rule.steps - 1] > TINY and (below > -math.inf or above < math.inf)
+        in_doubt = row.scale[-1] > TINY and (below > -math.inf or above < math.inf)
         if distance >= 0 and in_doubt:
-            _rescale(curve, rule.steps, _calibrated(row, t))
+            _rescale(curve, _calibrated(row, t))
 
 
 @helper
@@ -113,7 +115,7 @@ def _spread_over_block(
 
 @helper
 def _learn(row: Row, t: int, distance: float) -> None:
-    learnt, steps, now = row.calibrations[t], row.rules[t].steps, row.clock.now
+    learnt, steps, now = row.calibrations[t], len(row.scale), row.clock.now
     calibration.learn_outcomes(
         learnt, row.pending_odds[t], steps, now, distance < 0, row.settings.hours_per_step
     )
@@ -124,7 +126,7 @@ def _learn(row: Row, t: int, distance: float) -> None:
 
 @helper
 def _calibrated(row: Row, t: int) -> float:
-    learnt, ring, steps = row.calibrations[t], row.pending_odds[t], row.rules[t].steps
+    learnt, ring, steps = row.calibrations[t], row.pending_odds[t], len(row.scale)
     now, stride = row.clock.now, calibration.ring_stride(steps, len(ring))
     settled = is_settled(row, steps)  # early errors say little of later ones
     filed = settled and is_sampled(now, stride)
@@ -136,10 +138,8 @@ def _calibrated(row: Row, t: int) -> float:
 
 
 @helper
-def _rescale(curve: Array, steps: int, probability: float) -> None:
-    """Make the curve pass through `probability` at `steps`, keeping its shape on either side."""
-    raw, blur = curve[steps - 1], calibration.RESOLUTION
+def _rescale(curve: Array, probability: float) -> None:
+    """Make the curve end at `probability`, and keep its shape."""
+    raw, blur, steps = curve[-1], calibration.RESOLUTION, len(curve)
     for h in range(steps):
         curve[h] = probability * (curve[h] + blur * (h + 1) / steps) / (raw + blur)
-    for h in range(steps, len(curve)):
-        curve[h] = mix(probability, 1.0, (curve[h] - raw) / (1 - raw) if raw < 1 else 0.0)

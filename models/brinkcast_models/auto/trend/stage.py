@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from brinkcast_models.auto import finish
 from brinkcast_models.auto.point import model, period_search
 from brinkcast_models.auto.trend import departure, lines, past, prior, rule
 from brinkcast_models.kernels import clip, helper, layout
@@ -11,12 +12,13 @@ from brinkcast_models.kernels import clip, helper, layout
 if TYPE_CHECKING:
     from brinkcast_models.auto.state import Row
 
+RULE_TREND = rule.RULE_TREND
 TREND = layout(past=past.PAST, departure=departure.DEPARTURE)
 TREND_WORK = layout(lines=lines.WORK, prior=prior.PRIOR, sooner=prior.PRIOR)
 
 
 @helper
-def step(row: Row, learning: bool) -> None:
+def step(row: Row, learning: bool, local_ms: int) -> None:
     """Take the ordinary point, bounds and curves, and move them as far as a new trend calls for.
 
     Point and bounds move only if both come from the default parts.
@@ -34,12 +36,17 @@ def step(row: Row, learning: bool) -> None:
             )
         if trend.departure.share and len(row.levels) == len(row.lower):
             _follow(row)
+
+
+@helper
+def settle_curves(row: Row, learning: bool) -> None:
+    finish.read_curves(row)
     for t in range(len(row.rules)):
         rule.step(row, t, learning)
 
 
 @helper
-def skim(row: Row, value: float, steps: int) -> None:
+def skim(row: Row, value: float, steps: int, local_ms: int) -> None:
     """Only draw the lines through a reading of long ago."""
     trend, work = row.trend, row.trend_work.lines
     if past.learn(trend.past, value, steps, work):
@@ -68,4 +75,4 @@ def _catch_up(row: Row, learning: bool) -> None:
     )
     for back in range(reach, 0 if learning else -1, -1):
         value = period_search.recall(searches, back) + row.auto.outliers.offset
-        skim(row, value, 1)
+        skim(row, value, 1, 0)
