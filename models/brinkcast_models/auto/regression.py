@@ -25,6 +25,12 @@ def regression(inputs: int) -> np.dtype:
 
 
 @helper
+def work_shape(inputs: int) -> tuple[int, int]:
+    """The least scratch for `solve`: a row for each input, of whole `LANES` and one column more."""
+    return inputs, (inputs + LANES - 1) // LANES * LANES + 1
+
+
+@helper
 def learn_row(model: Record, row: Array, target: float, weight: float, keep: float) -> None:
     """Fade the sums by `keep` and add a float32 row. The weights change only in `solve`."""
     add_products(model.gram, row, np.float32(weight), np.float32(keep), np.float32(NEGLIGIBLE))
@@ -42,8 +48,11 @@ def predict(weights: Array, row: Array) -> float:
 
 @helper
 def solve(model: Record, ridge: float, work: Array) -> None:
-    """`work` is scratch with a row for each input, and one column more than whole `LANES` need."""
+    """`work` is scratch of at least `work_shape`."""
     size = len(model.moments)
+    rows, columns = work_shape(size)
+    if work.shape[0] < rows or work.shape[1] < columns:  # no bounds check sees a whole lane
+        raise IndexError("the scratch is too small for this regression")
     for i in range(size):
         for j in range(i, size):
             d = j - i

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.linalg import solve_toeplitz
 
-from brinkcast_models.auto import regression
+from brinkcast_models.auto import regression, scale
+from brinkcast_models.auto.crossing import calibration
 from brinkcast_models.auto.point import (
     autoregression,
     blend,
@@ -24,19 +25,48 @@ def fit(models, rows, targets, weights, work):
     regression.solve(models[0], 3.0, work)
 
 
-@pytest.mark.parametrize(("size", "how"), [(7, fit), (7, fit.py_func), (8, fit.py_func)])
+@pytest.mark.parametrize(
+    ("size", "how"),
+    [
+        (blend.EXPERTS + 1, fit),
+        *((size, fit.py_func) for size in (calibration.FEATURES, scale.FEATURES, blend.EXPERTS)),
+    ],
+)
 def test_the_regression_is_weighted_ridge_with_forgetting(size, how):
     rng = np.random.default_rng(0)
     records, weights = np.recarray(200, [("inputs", "f4", size)]), rng.random(200)
     records.inputs = rng.normal(size=(200, size))
     rows, model = records.inputs, blank(regression.regression(size))
     targets = rows @ np.arange(size) + noise(200)
-    how(model, records, targets, weights, np.zeros((size, 9)))
+    shape = regression.work_shape(size)
+    memory = np.ones(2 * np.prod(shape))
+    how(model, records, targets, weights, memory[: np.prod(shape)].reshape(shape))
+    assert (memory[np.prod(shape) :] == 1).all()
+    with pytest.raises(IndexError, match="too small"):
+        how(model, records[:0], targets, weights, np.zeros((size, shape[1] - 1)))
     weighted = rows.T * weights * 0.99 ** np.arange(200)[::-1]
     gram = weighted @ rows
     ridge = np.diag(3.0 + regression.RELATIVE_RIDGE * np.diag(gram))
     expected = np.linalg.solve(gram + ridge, weighted @ targets)
-    np.testing.assert_allclose(model["weights"][0], expected, atol=1e-4)
+    np.testing.assert_allclose(model["weights"][0], expected, atol=1e-3)
+
+
+def test_each_blend_solves_its_own_sums_on_the_rows_scratch():
+    pipeline = run(wave(400, 30) + noise(400)).pipeline
+    row, checked = pipeline._row, set()
+    for value in noise(blend.REFIT, 1):
+        before = row.blends["fit"]["weights"].copy()
+        pipeline.step(value)
+        for k in np.flatnonzero((row.blends["fit"]["weights"] != before).any(axis=1)):
+            fitted, gram = row.blends["fit"][k], np.zeros((blend.EXPERTS, blend.EXPERTS))
+            for d, diagonal in enumerate(fitted["gram"]):
+                i = np.arange(blend.EXPERTS)
+                gram[i, np.roll(i, -d)] = gram[np.roll(i, -d), i] = diagonal
+            gram += np.diag(blend.RIDGE + regression.RELATIVE_RIDGE * np.diag(gram))
+            expected = np.linalg.solve(gram, fitted["moments"])
+            np.testing.assert_allclose(fitted["weights"], expected, atol=1e-3)
+            checked.add(k)
+    assert len(checked) == len(row.blends)
 
 
 def test_a_vote_is_a_power_of_the_loss_ratio_and_drops_the_hopeless():

@@ -8,23 +8,30 @@ stray as far. All is in units of the span's mean change, so a series' own scale 
 from __future__ import annotations
 
 import math
+from itertools import accumulate
 from typing import TYPE_CHECKING
 
 from brinkcast_models.auto.leads import MAX_LEADS, NOTHING
 from brinkcast_models.auto.point import running_means, season
-from brinkcast_models.auto.regression import learn_row, predict, regression, solve, vote
+from brinkcast_models.auto.regression import learn_row, predict, regression, solve, vote, work_shape
 from brinkcast_models.kernels import TINY, Array, Record, clip, helper, layout, mix, scramble
 
 if TYPE_CHECKING:
     from brinkcast_models.auto.state import Row
 
 SEASONS = 3
-# Where each kind of expert starts, and the two candidates that join them in the vote.
-AUTOREGRESSIVE = running_means.EXPERTS
-SEASONAL = AUTOREGRESSIVE + 1
-EXPERTS = SEASONAL + SEASONS * season.EXPERTS
-FITTED, NAIVE = EXPERTS, EXPERTS + 1
-CANDIDATES = EXPERTS + 2
+# How many experts there are of each kind, in the order of their rows. Every size follows from this.
+KINDS = {
+    "running means": running_means.EXPERTS,
+    "autoregression": 1,
+    "seasons": SEASONS * season.EXPERTS,
+}
+_STARTS = dict(zip(KINDS, accumulate(KINDS.values(), initial=0), strict=False))
+PLAIN, AUTOREGRESSIVE = _STARTS["running means"], _STARTS["autoregression"]
+SEASONAL = _STARTS["seasons"]
+EXPERTS = sum(KINDS.values())
+FITTED, NAIVE, CANDIDATES = range(EXPERTS, EXPERTS + 3)  # two more join the experts in the vote
+WORK = (EXPERTS, max(work_shape(EXPERTS)[1], CANDIDATES))  # scratch for the solve and the vote
 
 FADE = 0.0012  # per reading: the regression has many weights, so it needs a long memory
 RIDGE = 10.0  # in readings: so many leave a weight half shrunk
@@ -92,7 +99,7 @@ def _hold_vote(blend: Record, ahead: int, seasons: Array, work: Array) -> None:
     losses, shares = work[0][:CANDIDATES], work[1][:CANDIDATES]
     for j in range(CANDIDATES):
         losses[j] = blend.loss[j]
-    for j in range(SEASONAL, EXPERTS):
+    for j in range(SEASONAL, SEASONAL + SEASONS * season.EXPERTS):
         one = seasons[(j - SEASONAL) // season.EXPERTS]
         if not (one.period and one.known):
             losses[j] = math.inf

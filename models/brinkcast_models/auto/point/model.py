@@ -183,7 +183,7 @@ def _ask_experts(row: Row) -> None:
     """Fill `row.changes` with what each expects, from the last value to each step ahead."""
     auto, changes = row.auto, row.changes
     erase(changes)
-    running_means.forecast(auto.means, changes)
+    running_means.forecast(auto.means, changes[blend.PLAIN :])
     autoregression.forecast(auto.autoregression, changes[blend.AUTOREGRESSIVE])
     last = auto.means.last
     lowest = min(auto.bounds.lowest.level - auto.outliers.offset, last)

@@ -31,10 +31,8 @@ MAX_GAIN = 3.0  # today over the usual; near zero, that ratio is mostly noise
 
 # The experts: the usual change from here, plain and in proportion to today's level; the usual
 # value, plain and with the recent excess over it; and the change in the last cycle.
-CHANGE, SCALED_CHANGE, USUAL, SHIFTED, LATEST_CHANGE = range(5)
-EXPERTS = 5
-TRACED_USUAL, TRACED_LATEST, TRACED_GROWTH = range(3)
-TRACED = 3
+CHANGE, SCALED_CHANGE, USUAL, SHIFTED, LATEST_CHANGE = range(EXPERTS := 5)
+TRACED_USUAL, TRACED_LATEST, TRACED_GROWTH = range(TRACED := 3)
 
 SEASON = layout(
     period="f8",  # in steps; 0 if this season is not in use
