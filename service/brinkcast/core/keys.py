@@ -48,6 +48,7 @@ class Keys:
         self.context_ids = f"{prefix}:context_ids"  # list: those episodes, oldest first
         self.notified = f"{prefix}:notified"  # hash: receiver -> last alert entry delivered
         self.labels = f"{prefix}:labels"  # hash: series -> its source's labels, as a JSON object
+        self.origins = f"{prefix}:origins"  # hash: series -> the source that gives it
 
     def channel(self, series: str) -> str:
         return f"{self.forecasts}:{series}"

@@ -115,6 +115,11 @@ class PrometheusSource(_Source):
         return self.given_name or next(iter(metrics_in(self.query)), self.kind)
 
     @property
+    def selection(self) -> list[Any]:
+        """The settings that decide which series there are."""
+        return [self.query.split(), self.step, self.series]
+
+    @property
     def history(self) -> int:
         usual = min(_DEFAULT_HISTORY_MS, _DEFAULT_HISTORY_STEPS * self.step)
         return usual if self.given_history is None else self.given_history
@@ -172,6 +177,10 @@ class MqttSource(_Source):
     @property
     def name(self) -> str:
         return self.given_name or self.topics[0]
+
+    @property
+    def selection(self) -> list[Any]:
+        return [self.topics, self.values, self.series]
 
     @property
     def series_defaults(self) -> dict[str, Any]:

@@ -7,6 +7,8 @@ import time
 
 from prometheus_client import CollectorRegistry, Counter, Gauge
 
+from brinkcast.store.sources import Status
+
 log = logging.getLogger(__name__)
 
 _REPEAT_LOG_S = 300
@@ -45,21 +47,22 @@ class SourceReport:
         self._logged_at: dict[str, float] = {}  # by topic
         self._complained = False
         self.problem: str | None = "starting"  # why it is not ready
+        self.status: Status | None = None  # for other processes; None until there is news
 
     def standing_by(self) -> None:
         self._owned.set(0)
         self._up.set(0)
-        self.problem = None
+        self.problem = self.status = None
 
     def taken(self) -> None:
         self._owned.set(1)
         self.problem = "starting"
         log.info("source %r: running on this worker", self._source)
 
-    def working(self, despite: str | None = None) -> None:
+    def working(self, despite: str | None = None, delay_ms: int = 0) -> None:
         """`despite` is a fault of the settings that costs some series all their readings."""
         self._up.set(1)
-        self.problem = despite
+        self.problem, self.status = despite, Status(True, despite or "", delay_ms)
         if self._complained:
             self._complained = False
             log.info("source %r: working again", self._source)
@@ -67,7 +70,7 @@ class SourceReport:
     def failed(self, cause: str, error: BaseException | None = None) -> None:
         self._up.set(0)
         self._failures.inc()
-        self.problem = cause
+        self.problem, self.status = cause, Status(False, cause, 0)
         self._complained |= self.say(cause[:24], f"{cause}; will keep trying", error=error)
 
     def wrote(self, count: int, time_ms: float) -> None:

@@ -64,7 +64,7 @@ class SourceRunner:
             tasks.create_task(self._keep_following(store))
             while True:
                 await asyncio.sleep(_TICK_S)
-                await self._retry_lease(store.hold)
+                await self._retry_lease(lambda: store.hold(self.report.status))
 
     async def _keep_following(self, store: SourceStore) -> None:
         writer = Writer(store, self._retry_write, self._owner_trims)

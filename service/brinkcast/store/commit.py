@@ -51,7 +51,7 @@ class Committer:
         self._fixed_keys = [
             *(keys.stream, keys.meta, keys.control, keys.forecasts, keys.latest, keys.alerts),
             *(keys.open, keys.rejected, keys.events, keys.seen, keys.due, keys.risk, keys.damaged),
-            *(keys.contexts, keys.context_ids, keys.labels),
+            *(keys.contexts, keys.context_ids, keys.labels, keys.origins),
         ]
         self._fixed_args = {
             "token": lease_state.token,

@@ -3,8 +3,8 @@
 -- A server with full memory refuses the script before it starts. If the script would trim the
 -- input, it is then sent again with the flag allow-oom, and with `args.full`.
 local stream, meta, control, forecasts, latest, alerts, open, rejected, events, seen, due, risk,
-      damaged, contexts, context_ids, labels = unpack(KEYS, 1, 16)
-local JOURNALS = 16 -- the keys after these start with the journal of each of `args.names`
+      damaged, contexts, context_ids, labels, origins = unpack(KEYS, 1, 17)
+local JOURNALS = 17 -- the keys after these start with the journal of each of `args.names`
 local CHUNK = 2000 -- unpack fails near 8,000 values
 
 local function call_in_chunks(command, key, texts)
@@ -73,7 +73,7 @@ end
 
 -- 2. Can every write succeed?
 local now = now_ms()
-expect_type('hash', latest, open, damaged, contexts, labels)
+expect_type('hash', latest, open, damaged, contexts, labels, origins)
 expect_type('list', context_ids)
 expect_type('zset', seen, due, risk)
 for i = 1, #args.names do expect_one('list', KEYS[JOURNALS + i]) end
@@ -150,7 +150,7 @@ for _, series in ipairs(args.forgotten) do
   for _, key in ipairs(its_keys) do call('UNLINK', KEYS[key]) end
   if is_deleted then
     for _, key in ipairs({seen, due, risk}) do call('ZREM', key, name) end
-    for _, key in ipairs({latest, damaged, labels}) do call('HDEL', key, name) end
+    for _, key in ipairs({latest, damaged, labels, origins}) do call('HDEL', key, name) end
   else
     call('ZADD', risk, 'XX', 0, name)
   end

@@ -16,4 +16,18 @@ if args.action == 'release' then
   return false
 end
 call('HSET', source, 'expires', ('%d'):format(now + args.lease_ms))
+
+-- An outage lasts until the server answers again, whichever workers run the source meanwhile.
+if args.status then
+  local is_up, problem, delay_ms = unpack(args.status)
+  local down_ms = call('HGET', source, 'down_ms')
+  if is_up and down_ms then
+    call('HSET', source, 'was_down_ms', down_ms, 'recovered_ms', now)
+    call('HDEL', source, 'down_ms')
+  elseif not is_up and not down_ms then
+    call('HSET', source, 'down_ms', now)
+  end
+  call('HSET', source, 'problem', problem)
+  if is_up then call('HSET', source, 'delay_ms', delay_ms) end
+end
 return call('HMGET', source, 'sequence', 'id', 'cursor')

@@ -1,6 +1,6 @@
 #!lua
 -- Add a source's readings to the input stream and move its cursor past them: all or nothing.
-local source, written, receipts, stream, meta, labels, rejected = unpack(KEYS)
+local source, written, receipts, stream, meta, labels, rejected, events = unpack(KEYS)
 
 -- 1. Is this still the worker that runs the source, and is Redis where it left it?
 expect_type('hash', source, labels)
@@ -11,7 +11,7 @@ if tonumber(sequence) == tonumber(args.sequence) then return {1, last_id} end --
 if tonumber(sequence) ~= args.sequence - 1 then return {0, 'Redis has gone back in time'} end
 
 -- 2. Can every write succeed?
-expect_type('stream', stream, rejected)
+expect_type('stream', stream, rejected, events)
 expect_type('list', written, receipts)
 for _, use in ipairs({
   {'XADD', stream, '*', 'x', 'x'}, {'XRANGE', stream, '-', '+'}, {'XDEL', stream, '1'},
@@ -36,8 +36,10 @@ for _, fields in ipairs(args.entries) do
   first_id = first_id or last_id
 end
 last_id = last_id or '0-0'
-for _, fields in ipairs(args.rejected) do
-  call('XADD', rejected, 'MAXLEN', '~', args.keep_rejected, '*', unpack(fields))
+for key, entries in pairs({[rejected] = args.rejected, [events] = args.events}) do
+  for _, fields in ipairs(entries) do
+    call('XADD', key, 'MAXLEN', '~', args.keep_rejected, '*', unpack(fields))
+  end
 end
 if #args.receipts > 0 then
   call('RPUSH', receipts, unpack(args.receipts))
