@@ -32,6 +32,7 @@ class Spec:
     transforms: tuple[str, ...] = ()
     bias_adjust: bool = False
     rounded: bool = False  # drop digits far below the forecast's error, to keep messages short
+    holidays: tuple[str, ...] = ()  # ISO dates, and countries such as "US" or "DE-BY"
 
 
 class _Sides(NamedTuple):

@@ -10,7 +10,8 @@ from typing import Any, Self
 
 from pydantic import Field, PrivateAttr, StrictBool, StrictFloat, field_validator, model_validator
 
-from brinkcast.settings.base import Duration, Section, Within
+from brinkcast.settings.base import Duration, Section, Span, Within
+from brinkcast.settings.views import During
 
 STALE = "stale"  # the rule name under which a stale series is reported
 _LABEL_NAME = re.compile(r"(?!__)[A-Za-z_][A-Za-z0-9_]*")
@@ -24,6 +25,9 @@ class Rule(Section):
     thresholds: str | None = Field(
         None, min_length=1, description="A table of thresholds by series; only in the file"
     )
+    lasting: Span | None = Field(None, description="Only this long past the threshold counts")
+    during: During | None = Field(None, description='When it holds, such as "Mon-Fri 09:00-17:00"')
+    change_in: Span | None = Field(None, description="It is on the change over this time")
     within: Within | None = Field(None, description="Steps or a duration; default: the horizon")
     probability: StrictFloat = Field(0.5, gt=0, le=1, description="Fire at or over this")
     pending: Duration = Field(0, alias="for", description="Stay likely this long before firing")

@@ -9,8 +9,13 @@ from pydantic import Field, StrictFloat, StrictInt, field_validator, model_valid
 
 from brinkcast.core.times import find_zone
 from brinkcast.settings.base import Reach, Section, Span, SpanOrOff, parse_duration
+from brinkcast.settings.rules import Rule
+from brinkcast.settings.views import Holidays, Resets, as_tuple, parse_hours, period_ms
 from brinkcast_models import catalog
 from brinkcast_models.spec import MAX_HORIZON, Spec
+from brinkcast_models.views.period import Period
+from brinkcast_models.views.schedule import Schedule
+from brinkcast_models.views.view import View
 
 DEFAULT_HORIZON = 24
 # A learnt step is a little off, and "1h" of 901 s steps should still be four of them.
@@ -34,6 +39,8 @@ class SeriesSettings(Section):
     horizon: Reach | None = None
     levels: tuple[StrictFloat, ...] = Field((0.8, 0.95), max_length=9)
     timezone: str = "UTC"
+    holidays: Holidays | None = None
+    resets: Resets | None = None
     seasons: tuple[StrictFloat | str, ...] | None = Field(None, max_length=3)
     min: StrictFloat | None = None
     max: StrictFloat | None = None
@@ -52,6 +59,16 @@ class SeriesSettings(Section):
     @property
     def thins_forecasts(self) -> bool:
         return self.aggregate is not None or self.publish_every > 1
+
+    @property
+    def period(self) -> Period | None:
+        return Period(period_ms(self.resets), self.timezone) if self.resets else None
+
+    def view(self, rule: Rule) -> View:
+        """How the rule looks at this series' readings."""
+        hours = tuple(map(parse_hours, as_tuple(rule.during)))
+        schedule = Schedule(hours, self.timezone, as_tuple(self.holidays)) if hours else None
+        return View(rule.lasting or 0, rule.change_in or 0, schedule, self.period, self.hold)
 
     def horizon_steps(self, step_ms: int | None) -> int | None:
         return steps_within(self.horizon or DEFAULT_HORIZON, step_ms)
@@ -72,6 +89,7 @@ class SeriesSettings(Section):
             transforms=self.transforms,
             bias_adjust=self.bias_adjust,
             rounded=True,
+            holidays=as_tuple(self.holidays),
         )
 
     def _season_steps(self, step_ms: int | None) -> tuple[float, ...] | None:
@@ -107,6 +125,12 @@ class SeriesSettings(Section):
             raise ValueError('`aggregate` needs a `step` to aggregate over, such as step = "10s"')
         if self.min is not None and self.max is not None and self.min >= self.max:
             raise ValueError("`min` must be under `max`")
+        if self.resets and self.transforms:
+            raise ValueError("`resets` does not go with `transforms`; leave those out")
+        if self.resets and self.aggregate == "sum":
+            raise ValueError(
+                '`resets` is for a total that is summed already; use aggregate = "max"'
+            )
         horizon = self.horizon_steps(self.step) or DEFAULT_HORIZON
         if horizon > MAX_HORIZON:
             raise ValueError(

@@ -1,0 +1,1 @@
+"""What counts as a crossing, where that is more than one reading past a threshold."""
