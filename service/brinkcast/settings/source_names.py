@@ -20,6 +20,11 @@ _METRIC = re.compile(r"(?<![\w:.])[A-Za-z_:][\w:]*+(?!\s*\()", re.ASCII)
 _KEYWORD = re.compile(r"and|or|unless|bool|offset|atan2|group_left|group_right|inf|nan", re.I)
 
 
+def bare_query(query: str) -> str:
+    """A PromQL query without its labels, ranges, strings and comments."""
+    return _BRACKETS.sub(" ", _NOT_METRICS.sub(" ", query))
+
+
 @cache
 def metrics_in(query: str) -> tuple[str, ...]:
     """The metrics that a PromQL query names.
@@ -27,7 +32,7 @@ def metrics_in(query: str) -> tuple[str, ...]:
     >>> metrics_in('sum by (job) (rate(errors_total{path="/a"}[5m] offset 1h)) / on(job) up')
     ('errors_total', 'up')
     """
-    words = _METRIC.findall(_BRACKETS.sub(" ", _NOT_METRICS.sub(" ", query)))
+    words = _METRIC.findall(bare_query(query))
     return tuple(word for word in words if not _KEYWORD.fullmatch(word))
 
 
