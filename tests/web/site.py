@@ -55,7 +55,8 @@ class Site:
         settings = settings_of(f'http = "127.0.0.1:{self.port}"\n{config}')
         warm_up(settings)
         started = Future()
-        run = self._run(Worker(LiveSettings(settings), url), consumes, started)
+        self.worker = Worker(LiveSettings(settings), url)
+        run = self._run(self.worker, consumes, started)
         self._thread = threading.Thread(target=asyncio.run, args=(run,), daemon=True)
         self._thread.start()
         self._loop, self._task = started.result(60)
@@ -71,6 +72,13 @@ class Site:
         if self._thread.is_alive():
             self._loop.call_soon_threadsafe(self._task.cancel)
             self._thread.join(60)
+
+    def reload(self, config):
+        async def replace():
+            live, settings = self.worker.live, settings_of(config)
+            live.replace(live.revision.after_reload(settings, "reloaded", ""))
+
+        asyncio.run_coroutine_threadsafe(replace(), self._loop).result(60)
 
     def call(self, method, path, body=None, headers=None, **query):
         connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)

@@ -41,6 +41,7 @@ def test_an_alert_is_silenced_from_its_row_until_the_silence_is_ended(stream, si
     page.get_by_label("End the silence").click()
     expect(silenced).to_have_count(0)
     assert site.get("/api/silences")["silences"] == []
+    expect(part(page, "silences")).to_contain_text("ended early")
 
 
 def test_a_planned_silence_is_listed_but_covers_nothing_yet(stream, site, page):
@@ -102,9 +103,14 @@ def test_a_rule_is_edited_and_keeps_what_was_not_touched(site, page):
     page.get_by_label("Below").fill("0")
     page.get_by_label("Within").fill("30 days")
     page.get_by_label("If nobody steps in").check()
+    site.call("PUT", "/api/rules/-", before | {"probability": 0.6}, name=rule["name"])
+    page.get_by_role("button", name="Save").click()
+    expect(part(page, "error")).to_contain_text("changed this rule meanwhile, to probability = 0.6")
+    expect(page.get_by_label("Fire at %")).to_have_value("60")
+    assert site.get("/api/rules")["rules"][-1]["rule"]["below"] == 10
     page.get_by_role("button", name="Save").click()
     expect(part(page, "rules")).to_contain_text("fall below 0 within 30d if nobody steps in")
-    changed = {"below": 0, "within": "30d", "unattended": True}
+    changed = {"below": 0, "within": "30d", "unattended": True, "probability": 0.6}
     assert site.get("/api/rules")["rules"][-1]["rule"] == before | changed
 
 

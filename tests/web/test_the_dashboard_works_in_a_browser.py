@@ -205,6 +205,9 @@ def test_it_fits_a_phone_and_follows_the_dark_theme(filled, page):
     page.set_viewport_size({"width": 360, "height": 740})
     page.emulate_media(color_scheme="dark")
     page.goto(filled[0].http)
+    expect(part(page, "open").locator("li").first).to_be_in_viewport(ratio=1)
+    tops = [page.locator(card).bounding_box()["y"] for card in (".current", ".list")]
+    assert tops == sorted(tops)
     page.locator(".row", has_text="rising").click()
     headline(page).to_be_in_viewport()
     assert page.evaluate("() => document.documentElement.scrollWidth") == 360
@@ -213,22 +216,34 @@ def test_it_fits_a_phone_and_follows_the_dark_theme(filled, page):
     page.reload()
     expect(page.locator("html")).to_have_attribute("data-theme", "light")
     page.get_by_text("All series").click()
-    expect(page.locator(".row").first).to_be_in_viewport()
+    expect(page.locator(".row").first).to_be_visible()
 
 
-def test_the_token_is_asked_for_and_never_in_an_address(server, start_site, page):
-    site, addresses = start_site(server.url, 'http_token = "s3cret-é"', consumes=False), []
-    page.on("request", lambda request: addresses.append(request.url))
-    page.goto(site.http)
-    for token in ("wrong", "s3cret-é"):
-        page.locator("#token").fill(token)
-        page.keyboard.press("Enter")
-        if token == "wrong":
-            expect(page.get_by_text("That token is not right")).to_be_visible()
-    expect(page.locator("#connection")).to_have_text("Live")
-    page.reload()
-    expect(page.locator("#connection")).to_have_text("Live")
-    assert not [address for address in addresses if "s3cret" in address]
+def test_one_sign_in_serves_later_links_and_the_token_is_kept_nowhere(server, start_site, browser):
+    config = '[[users]]\nname = "kim"\ntoken = "s3cret-é"\nrole = "viewer"'
+    site, addresses = start_site(server.url, config, consumes=False), []
+    with browser.new_context() as context:
+        context.on("request", lambda request: addresses.append(request.url))
+        page = context.new_page()
+        page.goto(site.http)
+        for token in ("wrong", "s3cret-é"):
+            page.locator("#token").fill(token)
+            page.keyboard.press("Enter")
+            if token == "wrong":
+                expect(page.get_by_text("That token is not right")).to_be_visible()
+        expect(page.locator("#connection")).to_have_text("Live")
+        expect(page.get_by_text("New silence")).to_be_hidden()
+        page.close()
+
+        mail = context.new_page()
+        mail.set_content(f'<a href="{site.http}/#alerts">Open</a>')
+        mail.get_by_text("Open").click()
+        expect(mail.locator("#user")).to_have_text("kim (viewer)")
+        kept = context.storage_state()
+        assert kept["cookies"] == []
+        assert "s3cret" not in str([kept, addresses])
+        mail.get_by_text("Sign out").click()
+        expect(mail.locator("#token")).to_be_visible()
 
 
 def test_an_absurd_reading_does_not_flatten_the_chart(filled, page):

@@ -25,10 +25,12 @@ from brinkcast.settings.live import RELOADABLE, LiveSettings
 from brinkcast.settings.notify import NotifySettings
 from brinkcast.settings.root import Settings
 from brinkcast.settings.rules import Rule
+from brinkcast.settings.users import User
 
 log = logging.getLogger(__name__)
 
 _MOST_NAMED = 5
+_Named = Rule | NotifySettings | User
 
 
 class Reloads(Protocol):
@@ -134,11 +136,10 @@ def _changes(old: Settings, new: Settings) -> Iterator[str]:
     if old.series != new.series:
         yield "series settings changed"
     yield from _named_changes("receivers", old.notify, new.notify)
+    yield from _named_changes("users", old.users, new.users)
 
 
-def _named_changes(
-    noun: str, old: Sequence[Rule | NotifySettings], new: Sequence[Rule | NotifySettings]
-) -> Iterator[str]:
+def _named_changes(noun: str, old: Sequence[_Named], new: Sequence[_Named]) -> Iterator[str]:
     was, now = ({each.name: each for each in side} for side in (old, new))
     for verb, names in {
         "added": [name for name in now if name not in was],

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from brinkcast.settings.root import Settings
 
-RELOADABLE = ("series", "alerts", "notify")  # all others take a restart
+RELOADABLE = ("series", "alerts", "notify", "users")  # all others take a restart
 _MOST_EVENTS = 16
 
 

@@ -16,7 +16,7 @@ from brinkcast.settings.base import explain
 from brinkcast.settings.root import Settings
 
 _PREFIX = "BRINKCAST_"
-_LISTS = {"streams", "inputs", "series", "alerts", "notify", "sources"}
+_LISTS = {"streams", "inputs", "series", "alerts", "notify", "sources", "users"}
 
 
 def config_path(config: Path | None) -> Path | None:

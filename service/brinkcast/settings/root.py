@@ -21,6 +21,7 @@ from brinkcast.settings.notify import Receivers
 from brinkcast.settings.rules import Rule
 from brinkcast.settings.series import SeriesSettings
 from brinkcast.settings.sources import Source, Sources
+from brinkcast.settings.users import Users
 
 
 def split_address(address: str) -> tuple[str, int]:
@@ -67,6 +68,7 @@ class Settings(Section):
     series: tuple[SeriesSettings, ...] = ()
     alerts: tuple[Rule, ...] = ()
     notify: Receivers = ()
+    users: Users = ()
 
     def input_for(self, stream: str) -> InputSettings:
         return next((i for i in self.inputs if fnmatchcase(stream, i.match)), InputSettings())
@@ -141,11 +143,14 @@ class Settings(Section):
     @model_validator(mode="after")
     def _http_is_guarded(self) -> Self:
         exposed = self.http and not is_loopback(split_address(self.http)[0])
-        if exposed and not (self.http_token or self.http_open):
+        if exposed and not (self.http_token or self.users or self.http_open):
             raise ValueError(
                 f"http: {self.http} can be reached from other machines; set `http_token` "
-                "(BRINKCAST_HTTP_TOKEN), or `http_open = true` to serve without one"
+                "(BRINKCAST_HTTP_TOKEN) or `[[users]]`, or `http_open = true` to serve without"
             )
+        for user in self.users:
+            if user.token and user.token == self.http_token:
+                raise ValueError(f"users: {user.name!r} has the `http_token`; give it its own")
         return self
 
 

@@ -23,14 +23,23 @@ class ControlRefused(BrinkcastError):
     """Too many rules, or too many changes still waiting."""
 
 
-async def save_rule(redis: Redis, keys: Keys, rule: Rule) -> None:
+class RuleChanged(BrinkcastError):
+    """Somebody else changed a rule after it was read."""
+
+
+async def stored_rule(redis: Redis, keys: Keys, name: str) -> bytes:
+    """Empty if there is none. Pass it as `was`, and a change is made only if it still holds."""
+    return await redis.hget(keys.rules, name) or b""
+
+
+async def save_rule(redis: Redis, keys: Keys, rule: Rule, was: bytes | None = None) -> None:
     """Create a rule, or replace the one with its name."""
-    await _submit(redis, keys, "rules", rule.name, rule.model_dump_json())
+    await _submit(redis, keys, "rules", rule.name, rule.model_dump_json(), was)
 
 
-async def delete_rule(redis: Redis, keys: Keys, name: str) -> bool:
+async def delete_rule(redis: Redis, keys: Keys, name: str, was: bytes | None = None) -> bool:
     """False if there is no such rule."""
-    return await _submit(redis, keys, "rules", name)
+    return await _submit(redis, keys, "rules", name, was=was)
 
 
 async def reset_series(redis: Redis, keys: Keys, name: str) -> None:
@@ -72,7 +81,12 @@ def _by_name(rules: Iterable[Rule]) -> list[Rule]:
 
 
 async def _submit(
-    redis: Redis, keys: Keys, command: str, subject: str, rule: str | None = None
+    redis: Redis,
+    keys: Keys,
+    command: str,
+    subject: str,
+    rule: str | None = None,
+    was: bytes | None = None,
 ) -> bool:
     verdict = await _SCRIPT(
         redis,
@@ -80,9 +94,12 @@ async def _submit(
         command=command,
         subject=subject,
         rule=rule,
+        was=was,
         most_waiting=MOST_WAITING,
         most_rules=MOST_RULES,
     )
+    if verdict == b"changed":
+        raise RuleChanged("somebody else has just changed this rule; read it again")
     if verdict == b"busy":
         raise ControlRefused(
             f"{MOST_WAITING} changes are waiting behind a backlog; try again later"

@@ -28,6 +28,8 @@ class Silence(BaseModel):
     starts_ms: int
     ends_ms: int
     comment: str
+    user: str = Field("", description="Who made it; empty for a caller with no name")
+    ended_by: str | None = Field(None, description="Who ended it early, if anybody did")
 
 
 class Silences(NamedTuple):
@@ -39,6 +41,11 @@ class Silences(NamedTuple):
     @property
     def unended(self) -> list[Silence]:
         return [silence for silence in self.kept if silence.ends_ms > self.now_ms]
+
+    @property
+    def ended(self) -> list[Silence]:
+        since_ms = self.now_ms - _KEEP_ENDED_MS
+        return [silence for silence in self.kept if since_ms <= silence.ends_ms <= self.now_ms]
 
     def cover(self, series: str, rule: str, time_ms: int | None = None) -> bool:
         """Whether one holds back this rule's alerts on this series; by default, at present."""
@@ -68,14 +75,15 @@ async def save_silence(redis: Redis, keys: Keys, silence: Silence) -> None:
     )
 
 
-async def end_silence(redis: Redis, keys: Keys, silence_id: str) -> bool:
-    """False if there is no such silence, or it is over."""
+async def end_silence(redis: Redis, keys: Keys, silence_id: str, user: str = "") -> Silence | None:
+    """None if there is no such silence, or it is over."""
     silences = await fetch_silences(redis, keys)
     for silence in silences.unended:
         if silence.id == silence_id:
-            await save_silence(redis, keys, silence.model_copy(update={"ends_ms": silences.now_ms}))
-            return True
-    return False
+            ended = silence.model_copy(update={"ends_ms": silences.now_ms, "ended_by": user})
+            await save_silence(redis, keys, ended)
+            return ended
+    return None
 
 
 def _key(keys: Keys) -> str:

@@ -1,15 +1,15 @@
-"""Who may call: the token, and the checks that keep other sites' pages out."""
+"""Who may call: a known user, and never another site's page."""
 
 from __future__ import annotations
 
-import hmac
-from hashlib import sha256
 from ipaddress import ip_address
 from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from brinkcast.settings.root import Settings, split_address
+from brinkcast.settings.live import LiveSettings
+from brinkcast.settings.root import split_address
+from brinkcast.web.callers import ANYONE, Caller, Callers
 from brinkcast.web.routing import Refusal
 
 # Nobody can register a name under these, and so nobody can point one at us from outside.
@@ -28,9 +28,8 @@ SAFETY_HEADERS = {
 
 
 class AccessCheck:
-    def __init__(self, settings: Settings) -> None:
-        token = settings.http_token and settings.http_token.get_secret_value()
-        self._token = _digest(token) if token else None
+    def __init__(self, live: LiveSettings) -> None:
+        self.callers, settings = Callers(live), live.current
         public = urlsplit(settings.public_url or "")
         self._own_hosts = {"localhost", split_address(settings.http or "0")[0].lower()}
         self._public_origin = None
@@ -43,19 +42,22 @@ class AccessCheck:
             )
         self._open = settings.http_open
 
-    def objection(self, request: web.Request) -> Refusal | None:
+    def identify(self, request: web.Request) -> Caller | Refusal:
         if _is_from_another_origin(request, self._public_origin):
             return Refusal(403, "pages from another origin may not use this service")
-        if self._token is not None:
+        if self.callers.need_tokens:
             scheme, _, given = request.headers.get("Authorization", "").partition(" ")
-            if scheme.lower() == "bearer" and hmac.compare_digest(_digest(given), self._token):
-                return None
-            text = "send the `http_token` in the header Authorization: Bearer TOKEN"
+            if scheme.lower() == "bearer" and (caller := self.callers.find(given)):
+                return caller
+            text = "send your token in the header Authorization: Bearer TOKEN"
             return Refusal(401, text, {"WWW-Authenticate": "Bearer"})
         if not self._is_safe_host(request.host):
             text = "this host name needs `http_token`, or `public_url` to name it; or use localhost"
             return Refusal(403, text)
-        return None
+        return ANYONE
+
+    def admits(self, request: web.Request) -> bool:
+        return isinstance(self.identify(request), Caller)
 
     def _is_safe_host(self, header: str) -> bool:
         """A page that points its own domain at us (DNS rebinding) counts as our own origin."""
@@ -87,8 +89,3 @@ def _is_ip(host: str) -> bool:
     except ValueError:
         return False
     return True
-
-
-def _digest(token: str) -> bytes:
-    """Digests are of one length, so comparing them does not give away the token's."""
-    return sha256(token.strip().encode(errors="surrogateescape")).digest()

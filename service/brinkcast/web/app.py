@@ -13,11 +13,12 @@ from aiohttp.typedefs import Handler
 from pydantic import ValidationError
 
 from brinkcast.core.errors import BrinkcastError, Unusable
-from brinkcast.core.limits import MAX_ENTRY_BYTES
+from brinkcast.core.limits import MAX_ENTRY_BYTES, quote
 from brinkcast.settings.base import explain
 from brinkcast.store.connection import REDIS_ERRORS
-from brinkcast.store.control import ControlRefused
+from brinkcast.store.control import ControlRefused, RuleChanged
 from brinkcast.web.access import ACCESS, SAFETY_HEADERS, AccessCheck
+from brinkcast.web.callers import CALLER
 from brinkcast.web.episodes import EPISODES, Episodes
 from brinkcast.web.hub import HUB, Hub
 from brinkcast.web.open_alerts import OPEN_ALERTS, OpenAlertCache
@@ -46,7 +47,7 @@ def build_app(worker: Worker) -> web.Application:
         middlewares=[_errors_as_json, _check_access], client_max_size=MAX_ENTRY_BYTES
     )
     streams = app[STREAMS] = Streams(worker.live, worker.link)
-    app[WORKER], app[ACCESS] = worker, AccessCheck(worker.settings)
+    app[WORKER], app[ACCESS] = worker, AccessCheck(worker.live)
     app[OPEN_ALERTS], app[REPLICAS], app[HUB] = (
         OpenAlertCache(streams),
         Replicas(streams),
@@ -83,6 +84,8 @@ def _as_refusal(error: Exception, request: web.Request) -> Refusal:
             return Refusal(400, explain(error))
         case Unusable():
             return Refusal(400, str(error))
+        case RuleChanged():
+            return Refusal(412 if "If-Match" in request.headers else 409, str(error))
         case ControlRefused():
             return Refusal(429, str(error))
         case web.HTTPNotFound():
@@ -104,9 +107,14 @@ def _as_refusal(error: Exception, request: web.Request) -> Refusal:
 @web.middleware
 async def _check_access(request: web.Request, handler: Handler) -> web.StreamResponse:
     """The dashboard's own files hold no data, and must load before it can ask for the token."""
-    is_public = request.path in _PUBLIC_PATHS or request.path in _assets()
-    if not is_public and (objection := request.app[ACCESS].objection(request)):
-        raise objection
+    if request.path in _PUBLIC_PATHS or request.path in _assets():
+        return await handler(request)
+    caller = request.app[ACCESS].identify(request)
+    if isinstance(caller, Refusal):
+        raise caller
+    if caller.role == "viewer" and request.method not in ("GET", "HEAD"):
+        raise Refusal(403, f"{quote(caller.name)} is a viewer, and only an editor may change this")
+    request[CALLER] = caller
     return await handler(request)
 
 

@@ -185,10 +185,12 @@ class ListedRule(Reply):
     rule: Rule
     source: Literal["file", "http"]
     streams: list[str] = Field(description="The streams in which it is in force")
+    version: str | None = Field(None, description="For If-Match; null for a rule in the file")
 
 
 class SavedRule(ListedRule):
     warnings: list[str] = Field(description="Why it cannot work as written; usually empty")
+    replaced: Rule | None = Field(description="The different rule that had this name before")
 
 
 class RuleList(Reply):

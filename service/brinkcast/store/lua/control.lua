@@ -8,6 +8,7 @@ if call('XLEN', control) >= args.most_waiting then return 'busy' end
 
 local subject = args.subject
 if args.command == 'rules' then
+  if args.was and (call('HGET', rules, subject) or '') ~= args.was then return 'changed' end
   if not args.rule then
     if call('HDEL', rules, subject) == 0 then return 'unknown' end
   elseif call('HEXISTS', rules, subject) == 0 and call('HLEN', rules) >= args.most_rules then

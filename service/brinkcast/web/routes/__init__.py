@@ -1,6 +1,15 @@
 """Every route of the API, a file for each kind of thing."""
 
-from brinkcast.web.routes import alerts, events, monitoring, readings, rules, series, silences
+from brinkcast.web.routes import (
+    alerts,
+    events,
+    monitoring,
+    readings,
+    rules,
+    series,
+    session,
+    silences,
+)
 
 ROUTES = [
     *series.ROUTES,
@@ -9,5 +18,6 @@ ROUTES = [
     *readings.ROUTES,
     *rules.ROUTES,
     *silences.ROUTES,
+    *session.ROUTES,
     *monitoring.ROUTES,
 ]

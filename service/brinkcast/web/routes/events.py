@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from aiohttp import web
 
+from brinkcast.web.access import ACCESS
 from brinkcast.web.hub import HUB, Listener
 from brinkcast.web.routing import Refusal, Route
 from brinkcast.web.schemas import EventsQuery
@@ -31,7 +32,8 @@ async def stream_events(request: web.Request, query: EventsQuery) -> web.StreamR
             raise Refusal(503, "Redis is not available")
         with suppress(ConnectionError):
             await response.prepare(request)
-            while not listener.ended:
+            # A reload may take the caller's token away.
+            while not listener.ended and request.app[ACCESS].admits(request):
                 await response.write(listener.take() or _HEARTBEAT)
                 with suppress(TimeoutError):
                     await asyncio.wait_for(listener.woken.wait(), _HEARTBEAT_S)

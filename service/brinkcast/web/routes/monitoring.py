@@ -23,7 +23,7 @@ async def check_alive(request: web.Request, _: None) -> web.Response:
 async def check_ready(request: web.Request, _: None) -> web.Response:
     """200 while the worker can do its work, and otherwise 503."""
     problems = request.app[WORKER].problems
-    details = {} if request.app[ACCESS].objection(request) else {"problems": problems}
+    details = {"problems": problems} if request.app[ACCESS].admits(request) else {}
     return reply({"status": "not ready" if problems else "ok"} | details, 503 if problems else 200)
 
 

@@ -15,8 +15,10 @@ from brinkcast.core.limits import check_utf8, quote
 from brinkcast.settings.root import Settings
 from brinkcast.settings.rules import Rule
 from brinkcast.store import control
+from brinkcast.web.changes import record_change
 from brinkcast.web.routing import Refusal, Route, json_body, name_in, reply
 from brinkcast.web.schemas import Filter, ListedRule, Named, NewRule, RuleList, SavedRule
+from brinkcast.web.stored_rule import StoredRule, version_of
 from brinkcast.web.streams import STREAMS, Streams
 
 log = logging.getLogger(__name__)
@@ -42,28 +44,47 @@ async def create_rule(request: web.Request, _: None) -> web.Response:
     """Create a rule. Its name must be free, unless it is the very same rule."""
     streams = request.app[STREAMS]
     rule = _checked(await _fields(request), streams.settings)
-    if (taken := (await _all_rules(streams)).get(rule.name)) and taken.rule != rule:
+    stored = await StoredRule.read(streams, rule.name)
+    if stored.rule not in (None, rule):
         raise Refusal(409, f"another rule is called {quote(rule.name)}; choose another name")
-    return await _save(streams, rule, 201)
+    return await _save(request, stored, rule, 201)
 
 
 async def replace_rule(request: web.Request, query: Named) -> web.Response:
-    """Create a rule, or replace the one with this name."""
+    """Create a rule, or replace it. With If-Match, only if it still has that `version`."""
     streams, name, fields = request.app[STREAMS], name_in(request, query), await _fields(request)
     if fields.setdefault("name", name) != name:
         raise Refusal(400, "the `name` in the body differs from the one in the address")
-    return await _save(streams, _checked(fields, streams.settings), 200)
+    rule = _checked(fields, streams.settings)
+    stored = await StoredRule.read(streams, name)
+    _check_version(request, stored)
+    return await _save(request, stored, rule, 200)
 
 
 async def delete_rule(request: web.Request, query: Named) -> web.Response:
-    """Delete a rule, and resolve its alerts."""
+    """Delete a rule, and resolve its alerts. With If-Match, only if it still has that `version`."""
     streams, name = request.app[STREAMS], name_in(request, query)
     check_utf8(name, "the name")
     _refuse_if_in_file(name, streams.settings)
-    deleted = await streams.ask(lambda redis, keys: control.delete_rule(redis, keys, name))
-    if not any(deleted.values()):
+    stored = await StoredRule.read(streams, name)
+    if not stored.data:
         raise Refusal(404, f"there is no rule {quote(name)}")
+    _check_version(request, stored)
+    await stored.delete()
+    detail = f"deleted the rule {name!r}: {_settings_of(stored.rule)}"
+    await record_change(request, "rule_deleted", detail)
     return web.Response(status=204)
+
+
+def _check_version(request: web.Request, stored: StoredRule) -> None:
+    if (header := request.headers.get("If-Match")) is None:
+        return
+    if stored.rule is None:
+        raise Refusal(412, f"the rule {quote(stored.name)} was deleted after you read it")
+    # A proxy that compresses replies marks their tags as weak.
+    given = {tag.strip().removeprefix("W/").strip('"') for tag in header.split(",")}
+    if given.isdisjoint({"*", version_of(stored.rule)}):
+        raise Refusal(412, f"the rule {quote(stored.name)} was changed after you read it")
 
 
 async def _all_rules(streams: Streams, stream: str | None = None) -> dict[str, ListedRule]:
@@ -75,7 +96,9 @@ async def _all_rules(streams: Streams, stream: str | None = None) -> dict[str, L
     for keys, rules in (await streams.ask(control.saved_rules, stream)).items():
         for rule in rules:
             if rule.name not in listed:
-                listed[rule.name] = ListedRule.model_construct(rule=rule, source="http", streams=[])
+                listed[rule.name] = ListedRule.model_construct(
+                    rule=rule, source="http", streams=[], version=version_of(rule)
+                )
             if listed[rule.name].source == "http":
                 listed[rule.name].streams.append(keys.stream)
     return listed
@@ -102,16 +125,45 @@ def _refuse_if_in_file(name: str, settings: Settings) -> None:
         raise Refusal(409, f"the rule {quote(name)} is in the configuration file; change it there")
 
 
-async def _save(streams: Streams, rule: Rule, status: int) -> web.Response:
-    await streams.ask(lambda redis, keys: control.save_rule(redis, keys, rule))
-    settings = streams.settings
+async def _save(request: web.Request, stored: StoredRule, rule: Rule, status: int) -> web.Response:
+    await stored.replace(rule)
+    await record_change(request, "rule_saved", _describe_saving(stored.rule, rule))
+    settings = request.app[STREAMS].settings
     warnings = await asyncio.to_thread(
         lambda: [*check_rules(settings, [rule]), *check_routing(settings, rule)]
     )
     for warning in warnings:
         log.warning("%s", warning)
-    saved = SavedRule(rule=rule, source="http", streams=list(settings.streams), warnings=warnings)
-    return reply(saved, status)
+    saved = SavedRule(
+        rule=rule,
+        source="http",
+        streams=list(settings.streams),
+        version=version_of(rule),
+        warnings=warnings,
+        replaced=None if stored.rule == rule else stored.rule,
+    )
+    response = reply(saved, status)
+    response.etag = saved.version
+    return response
+
+
+def _describe_saving(old: Rule | None, new: Rule) -> str:
+    if old is None:
+        return f"created the rule {new.name!r}: {_settings_of(new)}"
+    was, now = old.model_dump(mode="json"), new.model_dump(mode="json")
+    changes = [
+        f"{key} from {_json(was[key])} to {_json(now[key])}" for key in now if was[key] != now[key]
+    ]
+    return f"changed the rule {new.name!r}: {', '.join(changes) or 'saved as it was'}"
+
+
+def _settings_of(rule: Rule | None) -> str:
+    """As the body that would create it again."""
+    return rule.model_dump_json(exclude_defaults=True) if rule else "it could not be read"
+
+
+def _json(value: object) -> str:
+    return orjson.dumps(value).decode()
 
 
 ROUTES = [

@@ -16,6 +16,7 @@ from brinkcast.settings.series import steps_within
 from brinkcast.store import control, queries
 from brinkcast.store.connection import Redis
 from brinkcast.web import schemas
+from brinkcast.web.changes import record_change
 from brinkcast.web.history_schemas import Deleting, HistoryQuery, MatchQuery, SeriesHistory
 from brinkcast.web.replicas import REPLICAS
 from brinkcast.web.routes.history import get_history
@@ -61,13 +62,17 @@ def _try_threshold(model: SeriesModel, query: schemas.CrossingQuery) -> Message:
 
 async def reset_series(request: web.Request, query: schemas.OneSeries) -> web.Response:
     """Forget a series' history and all that was learnt of it, and resolve its alerts."""
-    await control.reset_series(*await _find(request, query))
+    redis, keys, name = await _find(request, query)
+    await control.reset_series(redis, keys, name)
+    await record_change(request, "series_reset", f"reset {name!r}", name, keys.stream)
     return reply({"status": "accepted"}, 202)
 
 
 async def delete_series(request: web.Request, query: schemas.OneSeries) -> web.Response:
     """Remove a series and resolve its alerts. Another reading starts it anew."""
-    await control.delete_series(*await _find(request, query))
+    redis, keys, name = await _find(request, query)
+    await control.delete_series(redis, keys, name)
+    await record_change(request, "series_deleted", f"deleted {name!r}", name, keys.stream)
     return reply({"status": "accepted"}, 202)
 
 
@@ -76,8 +81,11 @@ async def delete_matching(request: web.Request, query: MatchQuery) -> web.Respon
     streams, count = request.app[STREAMS], 0
     redis = await streams.redis()
     for keys in streams.select(query.stream):
-        count += len(await control.matching_series(redis, keys, query.match))
+        found = len(await control.matching_series(redis, keys, query.match))
         await control.delete_matching(redis, keys, query.match)
+        detail = f"deleted the {found} series of {keys.stream!r} that match {query.match!r}"
+        await record_change(request, "series_deleted", detail, stream=keys.stream)
+        count += found
     return reply(Deleting(series=count), 202)
 
 

@@ -7,7 +7,7 @@ import { keepFresh } from "./live.js";
 import { onTurn, pager } from "./paging.js";
 import { newSilence } from "./silence-form.js";
 import { onSilences, silencedAlert, silencesInForce } from "./silences.js";
-import { alertLink, badge, button, empty, muted, title } from "./widgets.js";
+import { alertLink, badge, editorButton, empty, muted, title } from "./widgets.js";
 import { count, moment } from "./words.js";
 
 const PAGE = 8;
@@ -104,7 +104,8 @@ function openItem(alert, filter) {
   const text = alert.state === "firing" ? `When it fired: ${news(alert)}` : news(alert);
   const silenced = silencedAlert(alert);
   const label = `Silence ${alert.rule} on ${alert.series}`;
-  const action = !silenced && button("Silence", { "data-action": "silence", "aria-label": label });
+  const action =
+    !silenced && editorButton("Silence", { "data-action": "silence", "aria-label": label });
   const notes = [...remarks([alert]), silenced];
   return item(alert, filter, { text, time_ms: alert.time_ms, notes, action });
 }

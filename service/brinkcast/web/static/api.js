@@ -1,6 +1,7 @@
 // Requests to the service. Addresses are relative, so a proxy may serve it under any path.
 
-import { askForToken, showConnection, token } from "./connection.js";
+import { showConnection } from "./connection.js";
+import { authorization, session, signIn } from "./session.js";
 
 const PATIENCE_MS = 20_000;
 let clockAheadMs = 0;
@@ -12,9 +13,10 @@ export class ApiError extends Error {
   }
 }
 
-export async function call(method, path, { query, body, signal } = {}) {
-  const response = await open(method, path, { query, body, signal });
-  const text = await response.text().catch(() => lost(signal));
+/** With a `version`, the change is refused unless the thing still has it. */
+export async function call(method, path, options = {}) {
+  const response = await open(method, path, options);
+  const text = await response.text().catch(() => lost(options.signal));
   return text ? JSON.parse(text) : null;
 }
 
@@ -37,13 +39,12 @@ export async function problems() {
   return answer.problems ?? [];
 }
 
-const authorization = () => (token() ? { Authorization: `Bearer ${token()}` } : {});
-
 /** Resolves when a good reply begins. Names go in the query, as a path cannot hold "..". */
-export async function open(method, path, { query = {}, body, signal }) {
+export async function open(method, path, { query = {}, body, version, signal }) {
   const given = Object.entries(query).filter(([, value]) => value != null && value !== "");
-  const sent = token();
+  const sent = session();
   const headers = { "Content-Type": "application/json", ...authorization() };
+  if (version) headers["If-Match"] = `"${version}"`;
   const late = new AbortController();
   const timer = setTimeout(() => late.abort(), PATIENCE_MS);
   const response = await fetch(`api/${path}?${new URLSearchParams(given)}`, {
@@ -55,8 +56,8 @@ export async function open(method, path, { query = {}, body, signal }) {
     .catch(() => lost(signal))
     .finally(() => clearTimeout(timer));
   if (response.status === 401) {
-    if (token() === sent) await askForToken();
-    return open(method, path, { query, body, signal });
+    if (!session() || session() === sent) await signIn();
+    return open(method, path, { query, body, version, signal });
   }
   if (response.ok) {
     showConnection(null);
@@ -66,7 +67,7 @@ export async function open(method, path, { query = {}, body, signal }) {
   }
   const { error } = await response.json().catch(() => lost(signal));
   if (error.startsWith("Redis")) showConnection("The service cannot reach Redis.");
-  else if (response.status === 403) showConnection(`Refused: ${error}.`);
+  else if (response.status === 403 && method === "GET") showConnection(`Refused: ${error}.`);
   throw new ApiError(response.status, error);
 }
 

@@ -1,9 +1,6 @@
-// Whether the service can be reached, and the token that it may ask for.
+// Whether the service can be reached, and whether it can do its work.
 
 import { byId, render } from "./dom.js";
-
-const TOKEN = "brinkcast-token";
-let asking = null;
 
 /** `trouble` is a sentence, or null when all is well. */
 export function showConnection(trouble) {
@@ -21,27 +18,4 @@ export function showConnection(trouble) {
 export function showProblems(problems) {
   byId("problems").hidden = !problems.length;
   render(byId("problems"), `This worker is not ready, so forecasts may be behind: ${problems[0]}`);
-}
-
-export const token = () => sessionStorage.getItem(TOKEN);
-
-/** Resolves once a token has been entered. All waiting requests share one dialog. */
-export function askForToken() {
-  const dialog = byId("sign-in");
-  asking ??= new Promise((resolve) => {
-    byId("wrong-token").hidden = token() === null;
-    dialog.onclose = () => asking && dialog.showModal();
-    dialog.onsubmit = (event) => {
-      event.preventDefault();
-      // A header carries bytes, so the token goes as UTF-8.
-      const bytes = new TextEncoder().encode(byId("token").value.trim());
-      sessionStorage.setItem(TOKEN, String.fromCharCode(...bytes));
-      byId("token").value = "";
-      asking = null;
-      dialog.close();
-      resolve();
-    };
-    dialog.showModal();
-  });
-  return asking;
 }

@@ -2,13 +2,14 @@
 
 import { showAlert } from "./alert.js";
 import { startTally } from "./alerts.js";
-import { problems } from "./api.js";
+import { get, problems } from "./api.js";
 import { showProblems } from "./connection.js";
 import { byId } from "./dom.js";
 import { startList } from "./list.js";
 import { keepFresh } from "./live.js";
 import { showOverview } from "./overview.js";
 import { showSeries } from "./series.js";
+import { showUser } from "./session.js";
 import { startSilences } from "./silences.js";
 import { startTheme } from "./theme.js";
 
@@ -17,6 +18,7 @@ startSilences();
 const list = startList();
 const tally = startTally();
 keepFresh(async () => showProblems(await problems()), { everyMs: 5000 });
+keepFresh(async () => showUser(await get("session")), { everyMs: 60_000 });
 let leaving = new AbortController();
 
 function onChange() {
@@ -39,9 +41,15 @@ function show() {
   list.select(series, stream);
 }
 
+function focusView() {
+  byId("view").querySelector("[tabindex='-1']").focus({ preventScroll: true });
+}
+
 addEventListener("hashchange", () => {
   show();
   scrollTo(0, 0);
-  byId("view").querySelector("[tabindex='-1']").focus({ preventScroll: true });
+  focusView();
 });
 show();
+// From a notification's link, the alert's buttons are then the next stops for Tab.
+if (location.hash) focusView();

@@ -5,7 +5,7 @@ import { el, onAction } from "./dom.js";
 import { keepFresh } from "./live.js";
 import { searchableList } from "./paging.js";
 import { editRule } from "./rule-form.js";
-import { button, muted, title } from "./widgets.js";
+import { editorButton, muted, title } from "./widgets.js";
 import { event, level } from "./words.js";
 
 /** `onRules` is given the rules each time they have been read, and `shows` picks those to list. */
@@ -25,15 +25,13 @@ export function showRules(parts, filter, signal, { onRules, shows = () => true, 
   }
 
   const fresh = keepFresh(load, { everyMs: 10_000, restMs: 1000, signal });
+  const named = (name) => listed.find(({ rule }) => rule.name === name);
   onAction(parts.rules, {
-    edit: (name) =>
-      editRule(
-        listed.find(({ rule }) => rule.name === name),
-        fresh.now,
-      ),
+    edit: (name) => editRule(named(name), fresh.now),
     async remove(name) {
+      const request = { query: { name }, version: named(name).version };
       if (!confirm(`Delete the rule “${name}”?`)) return;
-      await call("DELETE", "rules/-", { query: { name } }).catch((error) => alert(error.message));
+      await call("DELETE", "rules/-", request).catch((error) => alert(`Not deleted: ${error.message}`));
       fresh.now();
     },
   });
@@ -43,7 +41,7 @@ export function showRules(parts, filter, signal, { onRules, shows = () => true, 
 
 function item({ rule, source }) {
   const action = (label, name, tone) =>
-    button(label, { "data-action": name, "aria-label": `${label} ${rule.name}` }, tone);
+    editorButton(label, { "data-action": name, "aria-label": `${label} ${rule.name}` }, tone);
   return el(
     "li",
     { class: "item", "data-key": rule.name },

@@ -5,8 +5,8 @@ import { el, onAction } from "./dom.js";
 import { fits } from "./glob.js";
 import { keepFresh } from "./live.js";
 import { searchableList } from "./paging.js";
-import { badge, button, muted, title } from "./widgets.js";
-import { duration, moment } from "./words.js";
+import { badge, editorButton, muted, title } from "./widgets.js";
+import { by, duration, moment } from "./words.js";
 
 const changes = new EventTarget();
 let known = null;
@@ -14,9 +14,12 @@ let fresh;
 
 export function startSilences() {
   async function load() {
-    const { silences } = await get("silences");
+    const { silences, ended } = await get("silences");
     const now = serviceTime();
-    known = silences.map((each) => ({ ...each, isOn: each.starts_ms <= now }));
+    known = [
+      ...silences.map((each) => ({ ...each, isOn: each.starts_ms <= now })),
+      ...ended.map((each) => ({ ...each, isOver: true })),
+    ];
     changes.dispatchEvent(new Event("change"));
   }
   fresh = keepFresh(load, { everyMs: 3000 });
@@ -54,7 +57,7 @@ export function showSilences(part, series, signal) {
     noun: "silences",
     nothing: "Nothing is silenced.",
     item,
-    textsOf: ({ match, rule, comment }) => [match, rule, comment],
+    textsOf: ({ match, rule, comment, user }) => [match, rule, comment, user],
   });
   const draw = () => known && list(known.filter(({ match }) => !series || fits(series, match)));
   draw();
@@ -72,24 +75,30 @@ export function showSilences(part, series, signal) {
   });
 }
 
-function item({ id, match, rule, starts_ms, ends_ms, comment, isOn }) {
-  const left = duration(Math.max(0, ends_ms - serviceTime()));
-  const span = isOn
-    ? `Until ${moment(ends_ms)}, ${left} from now`
-    : `From ${moment(starts_ms)} until ${moment(ends_ms)}`;
-  const rules = rule === "*" ? "every rule" : rule;
+function item(silence) {
+  const { id, match, rule, comment, user, isOn, isOver } = silence;
   const label = isOn ? "End" : "Cancel";
+  const action = { "data-action": "end", "aria-label": `${label} the silence of ${match}` };
   return el(
     "li",
     { class: "item", "data-key": id },
-    badge(isOn ? "silenced" : "note", isOn ? "In force" : "Planned"),
+    isOver ? badge("resolved", "Ended") : isOn ? badge("silenced", "In force") : badge("note", "Planned"),
     el(
       "div",
       {},
-      el("p", {}, title(match, rules)),
-      muted(span),
+      el("p", {}, title(match, rule === "*" ? "every rule" : rule)),
+      muted(span(silence), user && ` · made${by(user)}`),
       comment && el("p", { class: "muted clamp", title: comment }, comment),
     ),
-    button(label, { "data-action": "end", "aria-label": `${label} the silence of ${match}` }),
+    !isOver && editorButton(label, action),
   );
+}
+
+function span({ starts_ms, ends_ms, ended_by, isOn }) {
+  if (isOn) {
+    return `Until ${moment(ends_ms)}, ${duration(Math.max(0, ends_ms - serviceTime()))} from now`;
+  }
+  if (ends_ms < starts_ms) return `Cancelled${by(ended_by)} at ${moment(ends_ms)}, before it began`;
+  const early = ended_by === null ? "" : `, ended early${by(ended_by)}`;
+  return `From ${moment(starts_ms)} until ${moment(ends_ms)}${early}`;
 }

@@ -21,6 +21,9 @@ export const stateBadge = (state, warmUp) =>
     : badge(state);
 export const button = (text, attributes, tone = "") =>
   el("button", { type: "button", class: `quiet ${tone}`, ...attributes }, text);
+/** A button for a change, which a viewer is not shown. */
+export const editorButton = (text, attributes, tone = "") =>
+  button(text, attributes, `edits ${tone}`);
 /** What an item of a list is called, and what it applies to. */
 export const title = (name, scope) => [
   el("b", { title: name }, clip(name, 90)),

@@ -57,6 +57,9 @@ export function clip(name, most = 40) {
   return `${letters.slice(0, half).join("")}…${letters.slice(1 - half).join("")}`;
 }
 
+/** " by Kim", or nothing for a caller with no name. */
+export const by = (user) => (user ? ` by ${clip(user)}` : "");
+
 /** What a rule, or an alert of it, watches for: "pass 90". */
 export function event({ above, below }) {
   if (above != null && below != null)
