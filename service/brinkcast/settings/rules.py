@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from fnmatch import fnmatchcase
 from pathlib import PurePath
@@ -11,10 +10,10 @@ from typing import Any, Self
 from pydantic import Field, PrivateAttr, StrictBool, StrictFloat, field_validator, model_validator
 
 from brinkcast.settings.base import Duration, Section, Span, Within
+from brinkcast.settings.descriptions import Description, Labels
 from brinkcast.settings.views import During
 
 STALE = "stale"  # the rule name under which a stale series is reported
-_LABEL_NAME = re.compile(r"(?!__)[A-Za-z_][A-Za-z0-9_]*")
 
 
 class Rule(Section):
@@ -38,9 +37,20 @@ class Rule(Section):
         None, description="Stay calm this long before resolving; default: five steps"
     )
     unattended: StrictBool = Field(False, description="Give the chance if nobody steps in")
-    labels: dict[str, str] = Field({}, max_length=32, description="Copied into each alert")
+    labels: Labels = Field({}, description="Copied into each alert")
 
     _rows: dict[str, Rule] = PrivateAttr({})
+    _descriptions: Mapping[str, Description] = PrivateAttr({})
+
+    @property
+    def descriptions(self) -> Mapping[str, Description]:
+        """The titles, units and labels in its table, by series."""
+        return self._descriptions
+
+    def with_descriptions(self, by_series: Mapping[str, Description]) -> Rule:
+        rule = self.model_copy()
+        rule._descriptions = by_series
+        return rule
 
     @property
     def rows(self) -> Mapping[str, Rule]:
@@ -76,7 +86,7 @@ class Rule(Section):
 
     def _without_table(self, above: float | None, below: float | None) -> Rule:
         rule = self.model_copy(update={"above": above, "below": below, "thresholds": None})
-        rule._rows = {}
+        rule._rows, rule._descriptions = {}, {}
         return rule
 
     @property
@@ -103,14 +113,6 @@ class Rule(Section):
         if name == STALE:
             raise ValueError(f"{STALE!r} names the alert for a stale series; choose another")
         return name
-
-    @field_validator("labels")
-    @classmethod
-    def _valid_label_names(cls, labels: dict[str, str]) -> dict[str, str]:
-        for name in labels:
-            if not _LABEL_NAME.fullmatch(name):
-                raise ValueError(f"{name!r} is not a label name; use letters, digits and _")
-        return labels
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

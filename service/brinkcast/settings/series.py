@@ -9,6 +9,7 @@ from pydantic import Field, StrictFloat, StrictInt, field_validator, model_valid
 
 from brinkcast.core.times import find_zone
 from brinkcast.settings.base import Reach, Section, Span, SpanOrOff, parse_duration
+from brinkcast.settings.descriptions import Labels, Title, Unit
 from brinkcast.settings.rules import Rule
 from brinkcast.settings.views import Holidays, Resets, as_tuple, parse_hours, period_ms
 from brinkcast_models import catalog
@@ -35,6 +36,9 @@ def steps_within(reach: int | str, step_ms: int | None) -> int | None:
 
 class SeriesSettings(Section):
     match: str = "*"
+    title: Title | None = None
+    unit: Unit | None = None
+    labels: Labels = Field({})
     step: Span | None = None
     horizon: Reach | None = None
     levels: tuple[StrictFloat, ...] = Field((0.8, 0.95), max_length=9)

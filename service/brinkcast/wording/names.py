@@ -134,7 +134,8 @@ def _shortened(names: Sequence[str], among: Mapping[str, Words], width: int) -> 
     texts = {name: _without_common_words(among[name], counts, width) for name in names}
     # One long word is left of these. It is shown from a little before where they differ.
     too_long = [text for text in texts.values() if cell_len(text) > width]
-    shared = max(0, len(commonprefix(too_long)) - width // 3) if len(set(too_long)) > 1 else 0
+    same = len(commonprefix(too_long))  # noqa: RUF071 (these are no paths)
+    shared = max(0, same - width // 3) if len(set(too_long)) > 1 else 0
     for name, text in texts.items():
         if cell_len(text) > width:
             texts[name] = shorten("…" * bool(shared) + text[shared:], width, head=0.7)
