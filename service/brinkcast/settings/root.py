@@ -16,6 +16,8 @@ from pydantic import Field, SecretStr, ValidationError, field_validator, model_v
 from brinkcast.core.address import parse_address
 from brinkcast.core.keys import key_prefix
 from brinkcast.settings.base import Section, Span, SpanOrOff, parse_duration
+from brinkcast.settings.descriptions import Description
+from brinkcast.settings.implied_units import implied_unit
 from brinkcast.settings.input import InputSettings
 from brinkcast.settings.notify import Receivers
 from brinkcast.settings.rules import Rule
@@ -75,12 +77,25 @@ class Settings(Section):
 
     def series_for(self, name: str) -> SeriesSettings:
         """The first table that matches. The series' source fills in what that leaves unset."""
-        table = next((s for s in self.series if fnmatchcase(name, s.match)), _DEFAULT_SERIES)
+        table = self._table_for(name)
         offers = [source.series_defaults for source in self.sources if source.is_source_of(name)]
         if not offers or not offers[0] or any(offer != offers[0] for offer in offers):
             return table
         own = table.model_dump(mode="json", exclude_unset=True)
         return _series_settings(orjson.dumps(offers[0] | own)) or table
+
+    def describe(self, name: str) -> Description:
+        """A row in a table of thresholds wins over `[[series]]`, and that over the name."""
+        table = self._table_for(name)
+        unit = implied_unit(name, self.sources) if table.unit is None else table.unit
+        found = Description(table.title, unit or None, table.labels, table.match != name)
+        for rule in reversed(self.alerts):
+            if rule.thresholds is not None and (row := rule.descriptions.get(name)):
+                found = row.over(found)
+        return found
+
+    def _table_for(self, name: str) -> SeriesSettings:
+        return next((s for s in self.series if fnmatchcase(name, s.match)), _DEFAULT_SERIES)
 
     def stream_of(self, source: Source) -> str:
         return source.stream or self.streams[0]
