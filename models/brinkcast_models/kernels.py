@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from brinkcast_models.compiler import helper, kernel
-
-__all__ = ["helper", "kernel"]
+from brinkcast_models.compiler import build
+from brinkcast_models.compiler.plain import Function
 
 Array = NDArray[Any]
 Record = Any  # one element of a structured array; kernels read its fields as attributes
@@ -23,6 +22,19 @@ unsigned: Any = np.uint64
 LARGEST = 1e100  # readings are capped here, so that sums of their squares stay finite
 TINY = 1e-100  # keeps a divisor above zero
 FLOAT32_ROOM = 1e37  # fits a float32, with room to add a few
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It must not allocate."""
+    return build.kernel(function)
+
+
+def helper(function: Function) -> Function:
+    """Let kernels call a function, with positional arguments. To Python it stays as it is.
+
+    A parameter that is annotated `float` or `int` has 64 bits, whatever is passed.
+    """
+    return build.helper(function)
 
 
 def layout(**fields: Any) -> np.dtype:

@@ -8,18 +8,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from functools import cache
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import from_dtype, types
-from numba.core import cgutils
-from numba.core.typing.templates import AttributeTemplate
-from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
-from numba.np.arrayobj import populate_array
 
 from brinkcast_models.auto import arena
+from brinkcast_models.compiler import build
+from brinkcast_models.compiler.plain import Place, RowType, reader
 from brinkcast_models.kernels import Array
 
 # The areas of memory. A series' own starts with the address of each. Rules have theirs apart, so
@@ -110,76 +105,17 @@ def link(areas: tuple[Array, ...]) -> int:
     return addresses[SERIES]
 
 
-class _RowType(types.Type):
-    def __init__(self) -> None:
-        super().__init__("BrinkcastRow")
-
-
-register_model(_RowType)(models.OpaqueModel)
-
-
-@cache
-def _kernel_type(section: Section) -> Any:
-    item = from_dtype(section.dtype)
-    return types.Array(item, len(section.dimensions), "C") if section.dimensions else item
-
-
-def _lookup(builder: Any, table: Any, index: int) -> Any:
-    """Neither addresses nor the directory change while a kernel runs, so reads can be shared."""
-    numbers = builder.bitcast(table, ir.IntType(64).as_pointer())
-    number = builder.load(builder.gep(numbers, [cgutils.intp_t(index)]))
-    number.set_metadata("invariant.load", builder.module.add_metadata([]))
-    return number
-
-
 def teach_kernels(sections: Mapping[str, Section]) -> Any:
     """Give kernels these attributes. Returns their function from an address to a row."""
-    entries = {name: _ENTRY * index for index, name in enumerate(sections)}
-
-    @infer_getattr
-    class Attributes(AttributeTemplate):
-        key = _RowType
-
-        def generic_resolve(self, row: Any, name: str) -> Any:
-            return _kernel_type(sections[name]) if name in sections else None
-
-    @lower_getattr_generic(_RowType)
-    def read(context: Any, builder: Any, _: Any, row: Any, name: str) -> Any:
-        section, entry, kind = sections[name], entries[name], _kernel_type(sections[name])
-        area, directory = (
-            builder.inttoptr(_lookup(builder, row, which), cgutils.voidptr_t)
-            for which in (section.area, SHARED)
-        )
-        start = builder.gep(area, [_lookup(builder, directory, entry)])
-        if not section.dimensions:
-            return builder.bitcast(start, context.get_value_type(kind))
-        shape = [
-            _lookup(builder, directory, entry + 1 + axis) if isinstance(size, str) or not axis
-            else cgutils.intp_t(size)
-            for axis, size in enumerate(section.dimensions)
-        ]  # fmt: skip
-        strides = [cgutils.intp_t(section.dtype.itemsize)]
-        for size in reversed(shape[1:]):
-            strides.insert(0, builder.mul(strides[0], size))
-        array = context.make_array(kind)(context, builder)
-        data = builder.bitcast(start, array.data.type)
-        populate_array(array, data, shape, strides, section.dtype.itemsize, None)
-        return array._getvalue()
-
-    return _reader(_RowType())
+    build.add_row_attributes(
+        {
+            name: Place(section.dtype, section.dimensions, section.area, SHARED, _ENTRY * index)
+            for index, (name, section) in enumerate(sections.items())
+        }
+    )
+    return reader(RowType())
 
 
 def record_reader(dtype: np.dtype) -> Any:
     """A kernel's function from an address to the record there."""
-    return _reader(from_dtype(dtype))
-
-
-def _reader(kind: Any) -> Any:
-    def convert(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(kind))
-
-    @intrinsic
-    def at(_: Any, address: Any) -> Any:
-        return kind(types.int64), convert
-
-    return at
+    return reader(dtype)
