@@ -1,6 +1,7 @@
 # Each target sets up .venv from uv.lock first. Python 3.11+ is all that it needs.
 PYTHON ?= python3
 TEST_FLAGS ?= -n 4 --dist loadfile
+BOUNDS_TESTS ?= $(filter-out %/__pycache__/,$(wildcard tests/models/*/))
 
 UV := $(if $(shell uv --version 2>/dev/null),uv,.tools/bin/uv)
 # --inexact leaves other packages alone, so `make demo` does not remove the test tools.
@@ -10,21 +11,35 @@ export UV_PROJECT_ENVIRONMENT := .venv
 # Without bytecode, every process that the tests start takes seconds longer.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test lint bench setup setup-dev
+.PHONY: help demo test test-bounds test-lowest kernels lint bench setup setup-dev
 
 help:
-	@echo 'make demo    run the service on sample feeds, with the dashboard (DEMO_FLAGS="--for 30s")'
-	@echo 'make test    run the tests (TEST_FLAGS="tests/engine")'
-	@echo 'make lint    check style, types and import layers'
-	@echo 'make bench   measure the service on this machine (BENCH_FLAGS="race memory")'
+	@echo 'make demo         run the service and dashboard on sample feeds (DEMO_FLAGS="--for 30s")'
+	@echo 'make test         run the tests (TEST_FLAGS="tests/engine")'
+	@echo 'make test-bounds  run the tests of the default model, with every index checked'
+	@echo 'make test-lowest  start the service with the oldest dependencies that are allowed'
+	@echo 'make lint         check style, types and import layers'
+	@echo 'make bench        measure the service on this machine (BENCH_FLAGS="race memory")'
 
 demo: setup
 	.venv/bin/brinkcast demo $(DEMO_FLAGS)
 
-test: setup-dev
+test: kernels
+	.venv/bin/pytest $(TEST_FLAGS)
+
+test-bounds: setup-dev
+	NUMBA_BOUNDSCHECK=1 .venv/bin/pytest -p no:cacheprovider $(BOUNDS_TESTS)
+
+# The smoke test borrows the tests' servers, which import pytest.
+test-lowest: setup-dev
+	$(UV) venv --quiet --clear --python .venv .venv-lowest
+	$(UV) pip install --quiet --no-compile-bytecode --python .venv-lowest \
+	  --resolution lowest-direct --reinstall-package brinkcast '.[notify,stl]' 'pytest>=8'
+	PYTHONPATH=. .venv-lowest/bin/python .ci/smoke.py
+
+kernels: setup-dev
 	@echo 'Compiling the kernels once for all test processes, unless they are cached.'
 	@.venv/bin/python -c 'from brinkcast.engine.model.warm_up import warm_up; from brinkcast.settings.root import Settings; warm_up(Settings())'
-	.venv/bin/pytest $(TEST_FLAGS)
 
 lint: setup-dev
 	.venv/bin/ruff check .
