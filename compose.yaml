@@ -14,12 +14,13 @@ services:
   brinkcast:
     build: .
     environment:
-      BRINKCAST_CONFIG: /etc/brinkcast.toml
+      BRINKCAST_CONFIG: /etc/brinkcast/brinkcast.toml
       BRINKCAST_REDIS: redis://redis:6379
       BRINKCAST_HTTP: 0.0.0.0:8390
       BRINKCAST_HTTP_OPEN: "true"
     ports: ["127.0.0.1:8390:8390"]
-    volumes: [./docker/brinkcast.toml:/etc/brinkcast.toml:ro]
+    # The whole folder: editors replace a file, and a mount of that alone would keep the old one.
+    volumes: [./docker:/etc/brinkcast:ro]
     depends_on:
       redis: { condition: service_healthy }
     init: true

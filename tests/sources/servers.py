@@ -1,4 +1,4 @@
-"""Debian's Prometheus, node_exporter and Mosquitto on loopback, and a stand-in for others."""
+"""Debian's Prometheus, node_exporter, VictoriaMetrics and Mosquitto, and a stand-in for others."""
 
 import getpass
 import json
@@ -93,6 +93,20 @@ class Prometheus(Daemon):
     def query(self, query):
         with _DIRECT.open(f"{self.url}/api/v1/query?{urlencode({'query': query})}") as reply:
             return json.load(reply)["data"]["result"]
+
+
+class VictoriaMetrics(Daemon):
+    def __init__(self, folder):
+        super().__init__(folder)
+        self.url = f"http://{self.host}"
+        self.call = [program("victoria-metrics"), f"-httpListenAddr={self.host}"]
+        self.call += ["-storageDataPath=data", "-memory.allowedBytes=64MB"]
+
+    def add(self, metric, samples):
+        """Samples are (seconds, value)."""
+        lines = "".join(f"{metric} {value} {1000 * at}\n" for at, value in samples)
+        _DIRECT.open(f"{self.url}/api/v1/import/prometheus", lines.encode()).close()
+        _DIRECT.open(f"{self.url}/internal/force_flush").close()
 
 
 class Mosquitto(Daemon):

@@ -19,8 +19,8 @@ TASMOTA = {
 NEW_YEAR_MS = 1_767_225_600_000
 
 
-def read(payload, topic="t", **settings):
-    source = MqttSource(kind="mqtt", url="mqtt://127.0.0.1:1", topics="#", **settings)
+def read(payload, topic="t", topics="#", **settings):
+    source = MqttSource(kind="mqtt", url="mqtt://127.0.0.1:1", topics=topics, **settings)
     if not isinstance(payload, bytes):
         payload = json.dumps(payload).encode()
     return Payloads(source).read(topic, payload)
@@ -82,6 +82,27 @@ def test_a_payload(payload, settings, expected):
 @pytest.mark.parametrize("topic", ["zigbee2mqtt/attic/availability", "tele/plug/LWT"])
 def test_availability_is_no_reading_even_as_a_number(topic):
     assert list(map(outcome, read(b"1", topic))) == ["unavailable"]
+
+
+@pytest.mark.parametrize("named", ["$SYS/broker/clients/connected", "$SYS/+/+/connected"])
+def test_a_topic_that_is_asked_for_by_its_last_word_is_read(named):
+    topic = "$SYS/broker/clients/connected"
+    assert list(map(outcome, read(b"12", topic, ["$SYS/#", named]))) == [(topic, 12)]
+
+
+@pytest.mark.parametrize(
+    ("topic", "payload", "hint"),
+    [
+        ("spBv1.0/plant/DDATA/edge/plc", b"\x08\x80\x12", "Sparkplug B is not read"),
+        ("camera", b"\xff\xd8\xff", "binary data in 'camera'"),
+        ("door", b"OPEN", "'OPEN' in 'door'"),
+        ("list", b"[1, 2]", "'list' has none of `values`"),
+        ("wifi/connected", b"12", "add a filter that ends in 'connected'"),
+    ],
+)
+def test_what_is_skipped_is_explained(topic, payload, hint):
+    (skipped,) = read(payload, topic)
+    assert hint in skipped.hint
 
 
 @pytest.mark.parametrize(

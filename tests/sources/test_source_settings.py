@@ -1,5 +1,6 @@
 import pytest
 
+from brinkcast.configuration.checks import check_settings
 from brinkcast.core.errors import BrinkcastError
 from brinkcast.settings.load import load_settings
 from brinkcast.settings.source_names import metrics_in
@@ -28,6 +29,11 @@ MQTT = '[[sources]]\nkind = "mqtt"\nurl = "mqtt://127.0.0.1:1"\ntopics = ["home/
         (MQTT.replace("+/air", "#/air"), r"topics\[1\]: \+ stands for"),
         (MQTT + 'timezone = "Berlin"', "timezone: .*Berlin"),
         (MQTT.replace("home/+/air", "#") + 'step = "1m"', "other producers"),
+        (
+            f'{MQTT}client_id = "x"\n{MQTT.replace("127.0.0.1", "localhost")}name = "b"\n'
+            'client_id = "x"',
+            "'home/./air' and 'b' have one `client_id`",
+        ),
     ],
 )
 def test_a_wrong_setting_is_named_and_no_secret_is_quoted(tmp_path, config, expected):
@@ -74,3 +80,19 @@ def test_a_series_table_keeps_its_settings_beside_the_sources():
     found = settings.series_for("home/attic/air")
     assert (found.step, found.hold, found.min, found.horizon) == (60_000, True, 0, "2h")
     assert found is settings.series_for("home/cellar/air")
+
+
+@pytest.mark.parametrize(
+    ("config", "warning"),
+    [
+        (f'{PROMETHEUS}{PROMETHEUS}name = "b"\nstep = "5m"', "name their series alike"),
+        (f'{PROMETHEUS}{PROMETHEUS}name = "b"\nlabels.site = "b"', None),
+        (f'{MQTT}{MQTT}name = "b"', "name their series alike"),
+        (f'{MQTT}{MQTT}name = "b"\nseries = "b/{{topic}}"', None),
+        (MQTT.replace("home/+/air", "spBv1.0/#"), "Sparkplug B is not read"),
+    ],
+)
+def test_check_warns_of_a_source_that_would_lose_series(config, warning):
+    assert [warning in found for found in check_settings(settings_of(config))] == [True] * bool(
+        warning
+    )

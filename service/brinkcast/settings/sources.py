@@ -34,6 +34,9 @@ _DEFAULT_HISTORY_STEPS = 20_160  # two weeks of minutes
 _DEFAULT_HISTORY_MS = parse_duration("14d")
 _DEFAULT_DELAY_MS = parse_duration("10s")  # Prometheus's default `scrape_timeout`
 
+SPARKPLUG = "spBv1.0/"
+NO_SPARKPLUG = "Sparkplug B is not read; have a gateway publish its metrics as JSON or numbers"
+
 _AS_LIST = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
 Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 
@@ -109,6 +112,7 @@ class PrometheusSource(_Source):
     given_delay: Duration | None = Field(None, alias="delay")
     token_file: Path | None = None
     headers: dict[str, SecretStr] = Field({})
+    labels: dict[Annotated[str, Field(pattern=r"^[A-Za-z]\w*$")], Text] = Field({})
 
     @property
     def name(self) -> str:
@@ -117,7 +121,8 @@ class PrometheusSource(_Source):
     @property
     def selection(self) -> list[Any]:
         """The settings that decide which series there are."""
-        return [self.query.split(), self.step, self.series]
+        added = [sorted(self.labels.items())] if self.labels else []
+        return [self.query.split(), self.step, self.series, *added]
 
     @property
     def history(self) -> int:
@@ -183,6 +188,15 @@ class MqttSource(_Source):
         return [self.topics, self.values, self.series]
 
     @property
+    def port(self) -> int:
+        return self.address.port or (8883 if self.uses_tls else 1883)
+
+    @property
+    def broker(self) -> tuple[str | None, int]:
+        host = self.address.hostname
+        return "127.0.0.1" if host in ("localhost", "::1") else host, self.port
+
+    @property
     def series_defaults(self) -> dict[str, Any]:
         given = {"step": self.step and f"{self.step}ms", "hold": self.hold}
         return {key: value for key, value in given.items() if value}
@@ -223,6 +237,21 @@ def _named_apart(sources: tuple[Source, ...]) -> tuple[Source, ...]:
     return sources
 
 
+def _sessions_apart(sources: tuple[Source, ...]) -> tuple[Source, ...]:
+    first: dict[object, str] = {}
+    for source in sources:
+        if source.kind == "mqtt" and source.client_id:
+            twin = first.setdefault((source.broker, source.client_id), source.name)
+            if twin != source.name:
+                raise ValueError(
+                    f"{twin!r} and {source.name!r} have one `client_id`, so each would push the "
+                    "other off the broker; give each its own, or none"
+                )
+    return sources
+
+
 Sources = Annotated[
-    tuple[Annotated[Source, BeforeValidator(_of_its_kind)], ...], AfterValidator(_named_apart)
+    tuple[Annotated[Source, BeforeValidator(_of_its_kind)], ...],
+    AfterValidator(_named_apart),
+    AfterValidator(_sessions_apart),
 ]

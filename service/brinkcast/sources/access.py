@@ -11,6 +11,9 @@ from urllib.parse import unquote
 from brinkcast.core.errors import BrinkcastError
 from brinkcast.settings.sources import Source
 
+# OpenSSL's codes for what only its strict checks refuse, which Python 3.13 turns on.
+_STRICT_FAULTS = range(78, 94)
+
 
 def login(source: Source) -> tuple[str, str | None] | None:
     """User and password. A file is read each time, so that a secret can be rotated."""
@@ -68,7 +71,10 @@ def _cause(error: BaseException) -> str:
     for link in reversed(chain):
         if isinstance(link, ssl.SSLCertVerificationError):
             why = getattr(link, "verify_message", "unknown authority")
-            return f"its certificate is not trusted ({why}); check `ca_file` and the host in `url`"
+            fix = "check `ca_file` and the host in `url`"
+            if getattr(link, "verify_code", None) in _STRICT_FAULTS:
+                fix = 'Python 3.13 is strict, see "A private CA" in docs/install.md'
+            return f"its certificate is not trusted ({why}); {fix}"
         if isinstance(link, ssl.SSLError):
             return (
                 "TLS failed; check the scheme and port in `url`, and whether it wants `cert_file`"

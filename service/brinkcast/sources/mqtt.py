@@ -3,194 +3,192 @@
 from __future__ import annotations
 
 import asyncio
-import logging
+import secrets
 import time
 from collections import deque
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from hashlib import blake2b
-from typing import Any
+from itertools import count
 
-import aiomqtt
 import orjson
-from aiomqtt.exceptions import MqttConnectError
-from paho.mqtt.client import MQTT_ERR_SUCCESS, MQTTMessage
+from paho.mqtt.client import MQTTMessage
 
-from brinkcast.core.errors import BrinkcastError, Unusable
+from brinkcast.core.errors import Unusable
 from brinkcast.core.limits import quote
 from brinkcast.core.reading import Reading
 from brinkcast.ingest.entries import encode
-from brinkcast.settings.source_names import topic_pattern
 from brinkcast.settings.sources import MqttSource
-from brinkcast.sources.access import login, tls_context, unreachable
-from brinkcast.sources.mqtt_payloads import Payloads, SkippedPayload
+from brinkcast.sources.mqtt_client import Client, connect
+from brinkcast.sources.mqtt_payloads import Payloads, Result, SkippedPayload
+from brinkcast.sources.mqtt_topics import covers, is_further_copy, number_of, to_subscribe
 from brinkcast.sources.report import SourceReport
 from brinkcast.sources.writer import MOST_PER_WRITE, Writer
-from brinkcast.store.sources import KEEP_RECEIPTS, Fields, Write
+from brinkcast.store.sources import KEEP_RECEIPTS, Fields, Write, as_fields
 
-_KEEPALIVE_S = 20
-_MOST_WAITING_BYTES = 2**26  # of QoS 0, which no broker holds back while Redis is away
-_MESSAGE_BYTES = 600  # what a waiting message costs beside its payload
 _REJECTED_BYTES = 4096
-_QUIET = logging.Logger("mqtt", logging.CRITICAL)  # the client logs every failed attempt
+_TRIAL_S = 3.0  # another client of the session has reconnected by then
+_BETWEEN_TRIALS_S = 2.0  # so that the other client does not back off
+_TRIALS = 2  # one may fail by accident
+_MOST_SHORT_CONNECTIONS = 3
 
 
-class _Client(aiomqtt.Client):
-    """aiomqtt 2 acknowledges on arrival and hides the DUP flag, so this reaches paho beneath it."""
+@dataclass
+class Cursor:
+    """The session at the broker."""
 
-    def __init__(self, source: MqttSource, identifier: str, report: SourceReport) -> None:
-        address, (user, password) = source.address, login(source) or (None, None)
-        super().__init__(
-            address.hostname or "",
-            address.port or (8883 if source.uses_tls else 1883),
-            username=user,
-            password=password,
-            identifier=identifier,
-            clean_session=False,
-            tls_context=tls_context(source),
-            timeout=source.timeout / 1000,
-            keepalive=_KEEPALIVE_S,
-            logger=_QUIET,
-        )
-        self._client.manual_ack_set(True)
-        self._report = report
-        self._waiting: deque[MQTTMessage] = deque()
-        self._waiting_bytes = 0
-        self._arrival = asyncio.Event()
-
-    def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
-        if message.qos == 0 and self._waiting_bytes > _MOST_WAITING_BYTES:
-            self._report.skipped("overflow")
-            self._report.say("overflow", "dropping QoS 0 messages, as Redis is not taking them")
-            return
-        self._waiting.append(message)
-        self._waiting_bytes += _MESSAGE_BYTES + len(message.payload)
-        self._arrival.set()
-
-    def _on_disconnect(self, client: Any, userdata: Any, *details: Any) -> None:
-        super()._on_disconnect(client, userdata, *details)
-        if not self._connected.done():  # or a broker that hangs up at once would cost `timeout`
-            self._connected.set_exception(aiomqtt.MqttError("closed"))
-
-    @asynccontextmanager
-    async def connection(self) -> AsyncIterator[None]:
-        try:
-            await self.__aenter__()
-            self._disconnected.add_done_callback(lambda _: self._arrival.set())
-            yield
-        finally:
-            # Unlike __aexit__, this also closes a socket whose login was never answered.
-            if self._client.disconnect() == MQTT_ERR_SUCCESS:
-                await asyncio.wait([self._disconnected], timeout=1)
-            for outcome in (self._connected, self._disconnected):
-                if outcome.done() and not outcome.cancelled():
-                    outcome.exception()
-
-    async def arrivals(self) -> deque[MQTTMessage]:
-        """Waits for messages. Those that came before the connection broke are handed out first."""
-        while not self._waiting:
-            if self._disconnected.done():
-                raise aiomqtt.MqttError("closed") from self._disconnected.exception()
-            self._arrival.clear()
-            await self._arrival.wait()
-        return self._waiting
-
-    def acknowledge(self, message: MQTTMessage) -> None:
-        self._waiting_bytes -= _MESSAGE_BYTES + len(message.payload)
-        if message.qos and not self._disconnected.done():
-            self._client.ack(message.mid, message.qos)
+    topics: list[str] = field(default_factory=list)  # that it subscribes to
+    wanted_id: str = ""
+    used_id: str = ""  # differs if another client had the wanted one
+    redis_id: str = ""  # of the server from which the session was last used
 
 
+@dataclass
 class _Batch:
-    def __init__(self) -> None:
-        self.messages: list[MQTTMessage] = []
-        self.entries: list[Fields] = []
-        self.labels: dict[str, dict[str, str]] = {}
-        self.rejected: list[Fields] = []
-        self.receipts: list[bytes] = []
+    messages: list[MQTTMessage] = field(default_factory=list)
+    results: list[tuple[MQTTMessage, list[Result]]] = field(default_factory=list)
+    size: int = 0
 
 
 class Subscriber:
     def __init__(self, source: MqttSource, writer: Writer, report: SourceReport) -> None:
         self._source, self._writer, self._report = source, writer, report
         self._payloads = Payloads(source)
-        self._cursor = orjson.dumps({"topics": source.topics})
-        self._receipts: deque[bytes] = deque(maxlen=KEEP_RECEIPTS)
+        store = writer.store
+        self._cursor = cursor = Cursor(**as_fields(store.cursor))
+        wanted_id = source.client_id or f"brinkcast{store.id}"
+        # A restored backup has the live service's id, and a given id may be anybody's.
+        is_known = (cursor.wanted_id, cursor.redis_id) == (wanted_id, store.redis_id)
+        self._may_be_in_use = not is_known and bool(store.cursor or source.client_id)
+        if cursor.wanted_id != wanted_id:
+            cursor.wanted_id = cursor.used_id = wanted_id
+        cursor.redis_id = store.redis_id
+        self._short_connections = 0  # in a row
+        self._subscribed: list[str] = []
+        self._receipts: dict[bytes, None] = {}  # of the last messages written, oldest first
 
     async def run(self) -> None:
-        """Until its broker fails."""
-        source, store = self._source, self._writer.store
-        self._receipts += await self._writer.retry(store.receipts)
-        client = _Client(source, source.client_id or f"brinkcast{store.id}", self._report)
-        try:
-            async with client.connection():
-                refusal = await self._subscribe(client)
-                self._report.working(despite=refusal)
-                while True:
-                    await self._write(client, await client.arrivals())
-        except MqttConnectError as error:
-            raise BrinkcastError(f"its broker refuses the connection: {error.rc}") from None
-        except aiomqtt.MqttError as error:
-            raise unreachable(source, error) from None
+        """Until its broker fails.
 
-    async def _subscribe(self, client: _Client) -> str | None:
+        A broker closes a connection when another client takes its session. So a session that may
+        be in use is tried first, acknowledging nothing, and left alone if the other comes back.
+        """
+        self._receipts = dict.fromkeys(await self._writer.retry(self._writer.store.receipts))
+        on_trial = self._may_be_in_use or self._short_connections >= _MOST_SHORT_CONNECTIONS
+        for trial in count(1):
+            async with connect(self._source, self._cursor.used_id, self._report) as client:
+                if not on_trial or not await client.closes_within(_TRIAL_S):
+                    self._may_be_in_use = False
+                    await self._follow(client, was_tried=on_trial)
+            if on_trial := trial < _TRIALS:
+                await asyncio.sleep(_BETWEEN_TRIALS_S)
+            else:
+                self._leave_session()
+
+    def _leave_session(self) -> None:
+        cursor, taken_id = self._cursor, self._cursor.used_id
+        cursor.used_id = f"brinkcast{secrets.token_hex(7)}"
+        self._short_connections = 0
+        self._report.announce(
+            "source_session",
+            f"another client, such as the service that this one was restored from, is using the "
+            f"id {taken_id!r} at its broker; leaving that session to it, and going on as "
+            f"{cursor.used_id!r}",
+        )
+
+    async def _follow(self, client: Client, was_tried: bool) -> None:
+        began = time.monotonic()
+        try:
+            self._report.working(despite=await self._subscribe(client))
+            while True:
+                await self._write(client, await client.arrivals())
+        finally:
+            is_short = not was_tried and time.monotonic() - began < _TRIAL_S
+            self._short_connections = self._short_connections + 1 if is_short else 0
+
+    async def _subscribe(self, client: Client) -> str | None:
         """Returns what the broker refused. A lasting session remembers earlier topics too."""
-        topics, stored = self._source.topics, self._writer.store.cursor
-        earlier = orjson.loads(stored or b"{}").get("topics", ())
-        if dropped := [topic for topic in earlier if topic not in topics]:
+        cursor = self._cursor
+        topics = to_subscribe(self._source.topics, cursor.topics)
+        if dropped := [topic for topic in cursor.topics if topic not in topics]:
             await client.unsubscribe(dropped)
-        if stored != self._cursor:
-            await self._writer.write(Write(self._cursor))
-        codes: Any = await client.subscribe([(topic, 1) for topic in topics])
-        for topic, code in zip(topics, codes, strict=False):
-            if code.is_failure:
-                refusal = f"its broker refuses the subscription to {topic!r}"
-                self._report.say("refused", refusal)
-                return refusal
+        cursor.topics = topics
+        if self._writer.store.cursor != orjson.dumps(cursor):
+            await self._writer.write(Write(orjson.dumps(cursor)))
+        self._subscribed = [t for t in topics if await client.subscribe_to(t, number_of(t))]
+        if refused := [topic for topic in topics if topic not in self._subscribed]:
+            refusal = f"its broker refuses the subscription to {refused[0]!r}"
+            self._report.say("refused", refusal)
+            return refusal
         return None
 
-    async def _write(self, client: _Client, waiting: deque[MQTTMessage]) -> None:
+    async def _write(self, client: Client, waiting: deque[MQTTMessage]) -> None:
         batch = _Batch()
-        while waiting and max(len(batch.messages), len(batch.entries)) < MOST_PER_WRITE:
-            self._add(waiting.popleft(), batch)
-        if batch.entries or batch.rejected:
-            write = Write(self._cursor, batch.entries, batch.labels, batch.rejected, batch.receipts)
+        while waiting and max(len(batch.messages), batch.size) < MOST_PER_WRITE:
+            batch.messages.append(message := waiting.popleft())
+            if reason := self._why_not_new(message, client):
+                self._report.skipped(reason)
+            else:
+                results = self._payloads.read(message.topic, bytes(message.payload))
+                batch.results.append((message, results))
+                batch.size += len(results)
+        write = await self._as_write(batch)
+        if write.entries or write.rejected:
             await self._writer.write(write)
-            self._receipts += batch.receipts
-            self._report.wrote(len(batch.entries), 1000 * time.time())
+            self._keep(write.receipts)
+            self._report.wrote(len(write.entries), 1000 * time.time())
         for message in batch.messages:
             client.acknowledge(message)
 
-    def _add(self, message: MQTTMessage, batch: _Batch) -> None:
-        batch.messages.append(message)
-        if reason := self._why_not_new(message):
-            self._report.skipped(reason)
-            return
-        faults, topic = [], message.topic
-        for result in self._payloads.read(topic, bytes(message.payload)):
-            if isinstance(result, Reading):
-                batch.entries.append([part for field in encode(result).items() for part in field])
-                batch.labels[result.series] = {"topic": topic}
-            elif isinstance(result, SkippedPayload):
-                self._report.skipped(result.reason)
-                if result.hint:
-                    self._report.say(result.reason, result.hint, logging.INFO, every_s=3600)
-            else:
-                faults.append(result)
-        if faults:
-            batch.rejected.append(self._rejection(message, faults))
-        if message.qos:
-            batch.receipts.append(_receipt(message))
+    def _keep(self, receipts: Sequence[bytes]) -> None:
+        self._receipts |= dict.fromkeys(receipts)
+        if len(self._receipts) > KEEP_RECEIPTS + MOST_PER_WRITE:
+            self._receipts = dict.fromkeys(list(self._receipts)[-KEEP_RECEIPTS:])
 
-    def _why_not_new(self, message: MQTTMessage) -> str | None:
+    async def _as_write(self, batch: _Batch) -> Write:
+        names = {r.series for _, results in batch.results for r in results if type(r) is Reading}
+        rivals = (await self._writer.claim(names)).rivals
+        entries, labels, rejected, receipts = [], {}, [], []
+        for message, results in batch.results:
+            faults = []
+            for result in results:
+                if isinstance(result, SkippedPayload):
+                    self._report.skipped(result.reason)
+                    if result.hint:
+                        self._report.say(result.reason, result.hint, result.level, every_s=3600)
+                elif isinstance(result, Unusable):
+                    faults.append(result)
+                elif result.series in rivals:
+                    faults.append(self._clash(result.series, rivals[result.series]))
+                else:
+                    entries.append([part for pair in encode(result).items() for part in pair])
+                    labels[result.series] = {"topic": message.topic}
+            if faults:
+                rejected.append(self._rejection(message, faults))
+            if message.qos:
+                receipts.append(_receipt(message))
+        return Write(orjson.dumps(self._cursor), entries, labels, rejected, receipts)
+
+    def _why_not_new(self, message: MQTTMessage, client: Client) -> str | None:
         if message.retain:
             return "retained"
         # The worker died, or the connection broke, between the write and the acknowledgement.
         if message.dup and _receipt(message) in self._receipts:
             return "redelivered"
-        if not any(topic_pattern(topic).fullmatch(message.topic) for topic in self._source.topics):
+        if not any(covers(topic, message.topic) for topic in self._source.topics):
             return "other_topic"
-        return None
+        fitting = [topic for topic in self._subscribed if covers(topic, message.topic)]
+        if len(fitting) > 1 and not client.numbers_subscriptions:
+            text = f"{fitting[0]!r} and {fitting[1]!r} overlap, so its broker may repeat messages"
+            self._report.say("overlap", text, every_s=86_400)
+        numbers = getattr(message.properties, "SubscriptionIdentifier", ())
+        return "overlap" if is_further_copy(fitting, numbers) else None
+
+    def _clash(self, series: str, rival: str) -> Unusable:
+        fix = 'give one of them a word of its own, as in series = "site-b/{topic}"'
+        text = self._report.clashed(series, rival, fix)
+        self._report.working(despite=text)
+        return Unusable("same_name", text)
 
     def _rejection(self, message: MQTTMessage, faults: list[Unusable]) -> Fields:
         self._report.skipped("rejected", len(faults))

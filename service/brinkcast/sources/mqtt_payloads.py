@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import re
 from collections.abc import Iterator
 from datetime import UTC, timedelta, timezone
@@ -19,13 +20,15 @@ from brinkcast.ingest.quality import subject
 from brinkcast.ingest.record import TIME_FIELDS, FlatFields, dotted, fold, load_json, split_batch
 from brinkcast.settings.input import InputSettings
 from brinkcast.settings.source_names import fill
-from brinkcast.settings.sources import MqttSource
+from brinkcast.settings.sources import NO_SPARKPLUG, SPARKPLUG, MqttSource
+from brinkcast.sources.mqtt_topics import covers
 
 # Zigbee2MQTT's, Tasmota's and Homie's. Some devices say it with 1 and 0.
 _AVAILABILITY_TOPICS = frozenset(("availability", "lwt", "$state", "online", "connected"))
 _NO_VALUE = frozenset(("", "unavailable", "unknown", "none", "null", "nan", "online", "offline"))
 _LIKE_A_NUMBER = re.compile(r"[+-]?[.,]?\d")
 _LIKE_JSON = re.compile(r'\{|\[\s*[-\d{\["\]]')  # unlike ESPHome's log lines: [D][sensor:093]
+_NOT_TEXT = re.compile("[\x00-\x08\udc80-\udcff]")
 _INDEXES = re.compile(r"(\.\d+)+$")
 _EARLIEST_MS = 10**12  # 2001. Anything before is an uptime, or a clock that was never set.
 _OTHER_ZONE = timezone(timedelta(hours=1))
@@ -34,6 +37,7 @@ _OTHER_ZONE = timezone(timedelta(hours=1))
 class SkippedPayload(NamedTuple):
     reason: str
     hint: str | None = None
+    level: int = logging.INFO
 
 
 Result = Reading | SkippedPayload | Unusable
@@ -53,11 +57,11 @@ class Payloads:
                 raise Unusable("too_large", f"more than {MAX_READINGS_PER_ENTRY:,} measurements")
         except Unusable as problem:
             return [problem]
-        return results or [SkippedPayload("no_value")]
+        return results or [SkippedPayload("no_value", f"{quote(topic)} has none of `values`")]
 
     def _read(self, topic: str, payload: bytes) -> Iterator[Result]:
-        if topic.rpartition("/")[2].lower() in _AVAILABILITY_TOPICS:
-            yield SkippedPayload("unavailable")
+        if skipped := self._by_topic(topic):
+            yield skipped
             return
         text = payload[: MAX_ENTRY_BYTES + 1].decode(errors="surrogateescape")
         text = text.strip("\ufeff\0 \t\r\n")
@@ -70,6 +74,20 @@ class Payloads:
         for item in items:
             if isinstance(item, dict):
                 yield from self._read_record(topic, FlatFields({**shared, **item}))
+
+    def _by_topic(self, topic: str) -> SkippedPayload | None:
+        if topic.startswith(SPARKPLUG):
+            return SkippedPayload(
+                "sparkplug", f"skipping {quote(topic)}: {NO_SPARKPLUG}", logging.WARNING
+            )
+        last = topic.rpartition("/")[2]
+        if last.lower() not in _AVAILABILITY_TOPICS:
+            return None
+        named = (each for each in self._source.topics if each.rpartition("/")[2] == last)
+        if any(covers(each, topic) for each in named):
+            return None
+        fix = f"if it is a measurement, add a filter that ends in {last!r} to `topics`"
+        return SkippedPayload("unavailable", f"took {quote(topic)} for availability; {fix}")
 
     def _read_record(self, topic: str, record: FlatFields) -> Iterator[Result]:
         time_key = record.find(*([dotted(self._source.time)] if self._source.time else TIME_FIELDS))
@@ -115,7 +133,7 @@ class Payloads:
                 detail = str(problem).partition(": ")[2]
                 return Unusable(problem.kind, f"in {quote(suffix[1:] or 'value')}, {detail}")
             is_bare_number = not record.fields and _LIKE_A_NUMBER.match(given)
-            return problem if is_bare_number else SkippedPayload("text")
+            return problem if is_bare_number else _no_number(topic + suffix, given)
         if value in self._source.missing:
             return SkippedPayload("unavailable")
         try:
@@ -150,3 +168,8 @@ class Payloads:
         # Tasmota's `Time` is local, and does not say so.
         has_zone = source.timezone or time_ms == parse_time(given, _OTHER_ZONE)
         return time_ms if has_zone and time_ms >= _EARLIEST_MS else None
+
+
+def _no_number(where: str, given: Any) -> SkippedPayload:
+    what = "binary data" if _NOT_TEXT.search(str(given)) else quote(given)
+    return SkippedPayload("text", f"skipping what is no number, such as {what} in {quote(where)}")

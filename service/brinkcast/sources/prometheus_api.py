@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import time
 from base64 import b64encode
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
@@ -22,13 +23,23 @@ _MOST_BYTES_A_STEP = 2**28
 _LONGEST_GET = 2000  # characters of a query. Some proxies allow only GET, and none a long one.
 _MOST_QUOTED = 300
 # Servers refuse a span that costs too much in many ways; a proxy may only give up waiting.
-_MAYBE_TOO_LARGE = (400, 413, 422, 504)
+_REFUSALS, _GATEWAY_TIMEOUT = (400, 413, 422, 500), 504
+# Under this step, VictoriaMetrics blanks its last 30 s, or repeats the sample before them.
+_VICTORIA_STEP_MS, _VICTORIA_DELAY_MS = 60_000, 32_000
 _ABOUT_THE_QUERY = ("PromQL warning", "PromQL info")
 _PARTIAL = "the reply is partial"
 
 
 class TooLarge(BrinkcastError):
     """A shorter span may be answered."""
+
+
+class Refused(TooLarge):
+    """The server will not answer for this span, though it may for others."""
+
+    def __init__(self, text: str, is_final: bool = True) -> None:
+        super().__init__(text)
+        self.is_final = is_final  # else the server may only be in trouble for a moment
 
 
 class ApiReply(NamedTuple):
@@ -50,6 +61,12 @@ class PrometheusApi:
         self._url = f"{address.scheme}://{host}{base}/api/v1/query_range"
         self._parameters = parse_qsl(address.query, keep_blank_values=True)
         self._secrets = {value for _, value in self._parameters if len(value) > 5}
+        self.delay = source.delay  # raised once a reply shows that the server needs more
+
+    def newest_step(self) -> int:
+        """Steps are aligned to the epoch, so all workers and caches ask for the same times."""
+        settled_ms = int(time.time() * 1000) - self.delay
+        return settled_ms - settled_ms % self._source.step
 
     async def __aenter__(self) -> Self:
         source = self._source
@@ -84,7 +101,7 @@ class PrometheusApi:
                 async for piece in response.content.iter_any():
                     body += piece
                     if len(body) > most_bytes:
-                        raise TooLarge(f"the reply is over {most_bytes >> 20} MB; narrow `query`")
+                        raise Refused(f"the reply is over {most_bytes >> 20} MB; narrow `query`")
         except TimeoutError as error:
             raise TooLarge(str(unreachable(source, error))) from None
         except (aiohttp.ClientError, OSError, ValueError) as error:
@@ -109,8 +126,12 @@ class PrometheusApi:
             document = parsed if isinstance(parsed := orjson.loads(body), dict) else {}
         if status // 100 != 2 or document.get("status") != "success":
             said = f": {self._quote(document['error'])}" if "error" in document else _fix(status)
-            too_large = status in _MAYBE_TOO_LARGE or document.get("errorType") == "timeout"
-            raise (TooLarge if too_large else BrinkcastError)(f"its server answers {status}{said}")
+            text = f"its server answers {status}{said}"
+            if status == _GATEWAY_TIMEOUT or document.get("errorType") == "timeout":
+                raise TooLarge(text)
+            raise Refused(text, status < 500) if status in _REFUSALS else BrinkcastError(text)
+        if self._source.step < _VICTORIA_STEP_MS and _is_victoria_metrics(response, document):
+            self.delay = max(self.delay, _VICTORIA_DELAY_MS)
         warnings = [self._quote(warning) for warning in document.get("warnings") or ()]
         if document.get("isPartial"):  # VictoriaMetrics
             warnings.append(_PARTIAL)
@@ -127,6 +148,13 @@ class PrometheusApi:
         for secret in sorted(self._secrets, key=len, reverse=True):
             text = text.replace(secret, "***")
         return text[:_MOST_QUOTED]
+
+
+def _is_victoria_metrics(response: aiohttp.ClientResponse, document: dict[str, Any]) -> bool:
+    """A proxy may drop its header; its cluster and its later releases show in the body too."""
+    stats = document.get("stats")
+    has_own_stats = isinstance(stats, dict) and "seriesFetched" in stats
+    return "x-server-hostname" in response.headers or "isPartial" in document or has_own_stats
 
 
 def _fix(status: int) -> str:

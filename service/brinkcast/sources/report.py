@@ -7,7 +7,7 @@ import time
 
 from prometheus_client import CollectorRegistry, Counter, Gauge
 
-from brinkcast.store.sources import Status
+from brinkcast.store.sources import Fields, Status
 
 log = logging.getLogger(__name__)
 
@@ -48,6 +48,7 @@ class SourceReport:
         self._complained = False
         self.problem: str | None = "starting"  # why it is not ready
         self.status: Status | None = None  # for other processes; None until there is news
+        self.events: list[Fields] = []  # for the next write
 
     def standing_by(self) -> None:
         self._owned.set(0)
@@ -74,8 +75,8 @@ class SourceReport:
         self._complained |= self.say(cause[:24], f"{cause}; will keep trying", error=error)
 
     def wrote(self, count: int, time_ms: float) -> None:
-        if count:
-            self._readings.inc(count)
+        self._readings.inc(count)
+        if count and time_ms:
             self._metrics.newest.labels(*self._labels).set(time_ms / 1000)
 
     def loaded(self, share: float) -> None:
@@ -87,6 +88,18 @@ class SourceReport:
     def warned(self, warning: str) -> None:
         self._warnings.inc()
         self.say(warning[:24], f"its server warns: {warning}")
+
+    def clashed(self, series: str, rival: str, fix: str) -> str:
+        """Returns the problem in words."""
+        text = f"skipping {series!r}, as source {rival!r} gives a series of that name; {fix}"
+        self.announce("source_clash", text, series, every_s=3600)
+        return text
+
+    def announce(self, kind: str, text: str, series: str = "", every_s: float = 0) -> None:
+        """Log what changes a user's results, and make it an event."""
+        if self.say(kind, text, every_s=every_s):
+            detail = f"source {self._source!r}: {text}"
+            self.events.append(["kind", kind, "series", series, "detail", detail])
 
     def say(
         self,

@@ -6,7 +6,7 @@ import asyncio
 import logging
 import random
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 from brinkcast.core.errors import BrinkcastError
@@ -20,7 +20,8 @@ from brinkcast.store.sources import SourceStore
 log = logging.getLogger(__name__)
 
 _TICK_S = 0.5
-_FIRST_WAIT_S, _LONGEST_WAIT_S = 0.5, 15.0
+_FIRST_WAIT_S, _LONGEST_WAIT_S = 0.1, 15.0
+_STEADY_S = 1.0  # a source that fails sooner after it began keeps backing off
 
 
 class SourceRunner:
@@ -49,6 +50,8 @@ class SourceRunner:
                 self.report.standing_by()
             except* Exception as group:
                 self._report(group.exceptions[0])
+                with suppress(*REDIS_ERRORS, BrinkcastError, Superseded):
+                    await asyncio.wait_for(store.hold(self.report.status), 1)
                 await asyncio.sleep(_LONGEST_WAIT_S)
             finally:
                 # If this fails, the lease runs out by itself.
@@ -67,30 +70,30 @@ class SourceRunner:
                 await self._retry_lease(lambda: store.hold(self.report.status))
 
     async def _keep_following(self, store: SourceStore) -> None:
-        writer = Writer(store, self._retry_write, self._owner_trims)
+        follow = self._follower(Writer(store, self._retry_write, self.report, self._owner_trims))
         wait_s = _FIRST_WAIT_S
         while True:
             began = time.monotonic()
             try:
-                await self._follow(writer)
+                await follow()
             except BrinkcastError as error:
-                had_worked = self.report.problem is None and time.monotonic() - began > wait_s
+                was_up = self.report.status is not None and self.report.status.is_up
+                had_worked = was_up and time.monotonic() - began > _STEADY_S
                 wait_s = _FIRST_WAIT_S if had_worked else min(2 * wait_s, _LONGEST_WAIT_S)
                 self._report(error)
             await asyncio.sleep(wait_s * random.uniform(0.5, 1))
             # A worker that is cut off from Redis must not push its successor off the broker.
             await self._retry_write(store.hold)
 
-    async def _follow(self, writer: Writer) -> None:
+    def _follower(self, writer: Writer) -> Callable[[], Awaitable[None]]:
         # Late, as the clients are slow to import.
         if self.source.kind == "prometheus":
             from brinkcast.sources.prometheus import PrometheusPoller
 
-            await PrometheusPoller(self.source, writer, self.report).run()
-        else:
-            from brinkcast.sources.mqtt import Subscriber
+            return PrometheusPoller(self.source, writer, self.report).run
+        from brinkcast.sources.mqtt import Subscriber
 
-            await Subscriber(self.source, writer, self.report).run()
+        return Subscriber(self.source, writer, self.report).run
 
     def _report(self, error: Exception) -> None:
         if isinstance(error, BrinkcastError):

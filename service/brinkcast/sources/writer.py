@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import asyncio
 from collections import deque
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Collection
 from functools import partial
 from typing import Any
 
+from brinkcast.sources.report import SourceReport
 from brinkcast.store.inbox import id_order
-from brinkcast.store.sources import SourceStore, Write
+from brinkcast.store.sources import Claim, SourceStore, Write
 
 MOST_PER_WRITE = 1000
 # Enough to keep the stream's owner busy, while a live reading waits well under a second.
@@ -21,11 +22,18 @@ Retry = Callable[[Callable[[], Awaitable[Any]]], Awaitable[Any]]  # tries until 
 
 
 class Writer:
-    def __init__(self, store: SourceStore, retry: Retry, owner_trims: bool) -> None:
+    def __init__(
+        self, store: SourceStore, retry: Retry, report: SourceReport, owner_trims: bool
+    ) -> None:
+        self._report = report
         self.store, self.retry, self._owner_trims = store, retry, owner_trims
         self._unread: deque[tuple[tuple[int, int], int]] = deque()  # each write's last id and size
 
+    async def claim(self, series: Collection[str]) -> Claim:
+        return await self.retry(partial(self.store.claim, list(series)))
+
     async def write(self, write: Write) -> None:
+        write, self._report.events = write._replace(events=self._report.events), []
         last_id = await self.retry(partial(self.store.write, write))
         if write.entries:
             self._unread.append((id_order(last_id), len(write.entries)))

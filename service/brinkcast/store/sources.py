@@ -5,7 +5,7 @@ from __future__ import annotations
 import secrets
 from collections.abc import Iterable, Mapping, Sequence
 from hashlib import blake2b
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import orjson
 
@@ -17,7 +17,8 @@ from brinkcast.store.lease import LEASE_MS, Superseded
 from brinkcast.store.scripts import Script
 
 KEEP_ENTRIES = 100_000  # about 7 MB, for whoever else reads the input stream
-KEEP_RECEIPTS = 4096  # well over a broker's window of unacknowledged messages
+MOST_UNACKNOWLEDGED = 20_000  # messages that an MQTT broker may send ahead
+KEEP_RECEIPTS = MOST_UNACKNOWLEDGED + 4096
 _LEASE, _WRITE, _BACKLOG = Script("source_lease"), Script("source_write"), Script("source_backlog")
 _CLAIM, _STATE = Script("source_claim"), Script("source_state")
 _MOST_CLAIMED = 2000  # in one script, which keeps Redis busy
@@ -69,6 +70,15 @@ class StreamProgress(NamedTuple):
 
 def _state_key(keys: Keys, source: str) -> str:
     return f"{keys.prefix}:source:{source}"  # hash: lease, cursor, id and state
+
+
+def as_fields(stored: bytes | None) -> dict[str, Any]:
+    """A stored cursor or set of labels. One that is damaged counts as none, and is made anew."""
+    try:
+        fields = orjson.loads(stored or b"{}")
+    except orjson.JSONDecodeError:
+        return {}
+    return fields if isinstance(fields, dict) else {}
 
 
 def digest_of(source: Source) -> str:
@@ -134,7 +144,7 @@ async def history_end_ms(redis: Redis, keys: Keys, settings: Settings) -> int:
     for source in _sources_into(keys.stream, settings):
         if source.kind == "prometheus":
             cursor = await redis.hget(_state_key(keys, source.name), "cursor")
-            ends.append(orjson.loads(cursor or b"{}").get("live_ms", 0))
+            ends.append(as_fields(cursor).get("live_ms", 0))
     return max(ends)
 
 
@@ -149,12 +159,14 @@ class SourceStore:
         self._receipts = f"{keys.prefix}:source-receipts:{name}"  # list
         self._token = secrets.token_hex(7)
         self._sequence = 0  # writes confirmed under this token
-        self.id = ""  # the same for every worker, and different in every deployment
+        self.id = ""  # the same for every worker, and in a restored backup
         self.cursor = b""
+        self.redis_id = ""  # changes when Redis restarts, fails over or is restored elsewhere
 
     async def take(self) -> bool:
         if state := await self._lease("take"):
             self.id, self.cursor = state[1].decode(), state[2] or b""
+            self.redis_id = state[3].decode() if state[3] else self._token
         return bool(state)
 
     async def hold(self, status: Status | None = None) -> None:
@@ -187,7 +199,7 @@ class SourceStore:
                 if rival:
                     rivals[name] = _name_in(rival)
                 elif stored:
-                    labels[name] = orjson.loads(stored)
+                    labels[name] = as_fields(stored)
         return Claim(rivals, labels, room)
 
     async def write(self, write: Write) -> bytes:

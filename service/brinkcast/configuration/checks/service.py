@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
+from itertools import combinations
 from pathlib import Path
 
 from brinkcast.configuration.checks.globs import are_disjoint, doubt_about
@@ -12,6 +13,7 @@ from brinkcast.engine.alerts.messages import STUCK
 from brinkcast.settings.notify import NotifySettings
 from brinkcast.settings.root import Settings
 from brinkcast.settings.rules import STALE, Rule
+from brinkcast.settings.sources import NO_SPARKPLUG, SPARKPLUG, Source
 
 
 def check_receivers(settings: Settings) -> Iterator[str]:
@@ -41,6 +43,23 @@ def check_sources(settings: Settings) -> Iterator[str]:
         for key, value in source:
             if isinstance(value, Path) and not os.access(value, os.R_OK):
                 yield f"source {source.name!r}: cannot read its `{key}`, {value}"
+        if source.kind == "mqtt" and any(t.startswith(SPARKPLUG) for t in source.topics):
+            yield f"source {source.name!r}: {NO_SPARKPLUG}"
+    for one, other in combinations(settings.sources, 2):
+        if settings.stream_of(one) == settings.stream_of(other) and _name_alike(one, other):
+            fix = "`labels`" if one.kind == "prometheus" else "a `series` template"
+            yield (
+                f"sources {one.name!r} and {other.name!r} name their series alike, and of two with "
+                f"one name only the first is read; give one of them {fix} of its own"
+            )
+
+
+def _name_alike(one: Source, other: Source) -> bool:
+    if one.kind == "prometheus" and other.kind == "prometheus":
+        return one.selection == other.model_copy(update={"step": one.step}).selection
+    if one.kind == "mqtt" and other.kind == "mqtt" and one.series == other.series:
+        return bool(set(one.topics) & set(other.topics) and set(one.values) & set(other.values))
+    return False
 
 
 def check_workers(settings: Settings) -> Iterator[str]:

@@ -30,4 +30,9 @@ if args.status then
   call('HSET', source, 'problem', problem)
   if is_up then call('HSET', source, 'delay_ms', delay_ms) end
 end
-return call('HMGET', source, 'sequence', 'id', 'cursor')
+local state = call('HMGET', source, 'sequence', 'id', 'cursor')
+if args.action == 'take' then
+  local info = redis.acl_check_cmd and redis.acl_check_cmd('INFO') and try('INFO', 'server')
+  state[4] = type(info) == 'string' and info:match('run_id:(%w+)') or false
+end
+return state
