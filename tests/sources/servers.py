@@ -125,6 +125,22 @@ class Mosquitto(Daemon):
         batch = [(topic, payload, qos, retain) for topic, payload in messages]
         paho.mqtt.publish.multiple(batch, "127.0.0.1", self.port, **access)
 
+    def burst(self, messages):
+        """Short messages at QoS 1, all at once, as no client that waits for its window would."""
+
+        def packet(kind, *parts):
+            return bytes([kind, sum(map(len, parts))]) + b"".join(parts)
+
+        def text(words):
+            return len(words).to_bytes(2) + words.encode()
+
+        packets = [packet(0x10, text("MQTT"), b"\x04\x02\x00\x3c", text("burst"))]
+        for number, (topic, payload) in enumerate(messages, 1):
+            packets.append(packet(0x32, text(topic), number.to_bytes(2), payload.encode()))
+        with socket.create_connection(("127.0.0.1", self.port)) as link:
+            link.sendall(b"".join(packets))
+            assert len(link.makefile("rb").read(4 * len(packets))) == 4 * len(packets)
+
 
 class StandIn:
     """`answer(form, headers)` gives the status, the JSON and perhaps the clock's error."""

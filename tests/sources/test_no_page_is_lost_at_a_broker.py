@@ -1,7 +1,6 @@
 import json
 import shutil
 import socket
-import subprocess
 import time
 from contextlib import suppress
 
@@ -14,7 +13,7 @@ from brinkcast.sources.mqtt_topics import covers, to_subscribe
 from tests.sources.servers import Mosquitto
 from tests.sources.test_mqtt_loses_and_repeats_nothing import numbers, source, subscribed, values
 from tests.support.proxy import Proxy
-from tests.support.servers import Server, program, until
+from tests.support.servers import Server, until
 from tests.support.service import Stream
 
 
@@ -27,9 +26,7 @@ def test_a_burst_far_over_the_brokers_queue_arrives_whole(broker, stream, work):
     stream.redis.hset(stream.keys.meta, mapping={"owner": "paused", "expires": 10**14})
     subscribed(work(source(broker.url)))
     stream.redis.client_pause(1000, all=False)  # so that none is acknowledged in time
-    call = [program("mosquitto_pub"), "-p", str(broker.port), "-q", "1", "-t", "home/meter", "-l"]
-    lines = "".join(f"{number}\n" for number in range(5000))
-    subprocess.run([*call, "-h", "127.0.0.1"], input=lines, text=True, check=True)
+    broker.burst(numbers(5000))
     assert "being dropped" not in broker.log()
     until(lambda: stream.redis.xlen(stream.name) >= 5000)
     assert values(stream) == list(range(5000))
