@@ -1,9 +1,9 @@
-"""The worker queues routine readings; a backtest and a replay give each to `Series.apply`."""
+"""A large batch puts off its models' steps, to take them in one call. Nothing may show it."""
 
 import math
 import random
 from collections import defaultdict
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import pytest
 
@@ -13,7 +13,7 @@ from brinkcast.engine.persistence import snapshot
 from brinkcast.engine.series import Series
 from brinkcast.store.batch import Batch
 from brinkcast.worker.applier import Applier
-from brinkcast.worker.open_alerts import OpenAlerts
+from brinkcast.worker.series_table import SeriesTable
 from tests.support.runs import HOT, MINUTE_MS, START_MS, settings_of
 
 SETTINGS = settings_of(
@@ -31,6 +31,16 @@ SETTINGS = settings_of(
     [[series]]
     match = "held"
     hold = true
+
+    [[series]]
+    match = "thinned"
+    publish_every = 3
+    stuck_after = "1m"
+
+    [[series]]
+    match = "summed"
+    step = "3m"
+    aggregate = "max"
 
     [[alerts]]
     name = "band"
@@ -53,6 +63,8 @@ FEEDS = {
     "slowing": {"slower_from": 350},
     "far": {},
     "held": {},
+    "thinned": {"trouble": 0.03},
+    "summed": {"trouble": 0.03},
 }
 STEPS = 700
 
@@ -71,44 +83,44 @@ def feed(name, chance, scale=1, jitter=0, timed=True, trouble=0, loaded_until=0,
         yield Reading(name, time_ms, scale * value, timed, None, loaded), now_ms
 
 
-def apply(batches, queues):
-    """All that each batch led to, and how many readings were queued."""
-    configs, open_alerts = SeriesConfigs(SETTINGS), OpenAlerts([])
-    known = {name: Series(name, configs.of(name)) for name in FEEDS}
-    outcomes, queued = [], 0
-    for arrivals in batches:
-        batch, slots = Batch(), defaultdict(list)
-        batch.forecasts = [False] * len(arrivals)
-        for slot, (reading, *_) in enumerate(arrivals):
+def apply(arrivals, cuts):
+    """All that the readings led to."""
+    configs, table = SeriesConfigs(SETTINGS), SeriesTable(SETTINGS, [], 0)
+    table.series = known = {name: Series(name, configs.of(name)) for name in FEEDS}
+    said, journals, latest, contexts = defaultdict(list), defaultdict(list), {}, {}
+    for start, end in pairwise(cuts):
+        batch, slots, taken = Batch(), defaultdict(list), arrivals[start:end]
+        batch.forecasts = [False] * len(taken)
+        for slot, (reading, *_) in enumerate(taken):
             slots[reading.series].append(slot)
-        applier = Applier(batch, arrivals, open_alerts, SETTINGS.max_future)
-        if queues:
-            list(applier.apply_routine(slots, known))
-            queued += len(arrivals) - sum(map(len, slots.values()))
+        applier = Applier(batch, taken, table, SETTINGS.max_future)
         for name, its_slots in slots.items():
-            assert not applier.apply(known[name], its_slots, thin=False)
-        changes = {
-            name: (one.records, one.latest, one.resumed, one.series.risk, one.series.message())
-            for name, one in batch.changes.items()
-        }
-        contexts = dict(zip(batch.contexts[::2], batch.contexts[1::2], strict=True))
-        outcomes.append((batch.forecasts, batch.alerts(), batch.rejected(), changes, contexts))
-    stored = {name: (snapshot.dump(s), s.history.save(s.count)) for name, s in known.items()}
-    return [*outcomes, stored], queued
+            assert not applier.apply(known[name], its_slots)
+        applier.flush()
+        said["forecasts"] += batch.forecasts
+        said["alerts"] += batch.alerts()
+        said["rejected"] += batch.rejected()
+        for name, change in batch.changes.items():
+            journals[name] += change.records
+            if change.latest:
+                latest[name] = batch.forecasts[change.latest - 1]
+        contexts |= zip(batch.contexts[::2], batch.contexts[1::2], strict=True)
+    stored = {
+        name: (snapshot.dump(s), s.history.save(s.count), s.risk) for name, s in known.items()
+    }
+    return *said.values(), journals, latest, contexts, stored
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_queued_readings_give_the_same_messages_journal_and_state(seed):
+@pytest.mark.parametrize("seed", range(2))
+def test_any_batches_give_the_same_messages_journal_and_state(seed):
     chance = random.Random(seed)
     steps = zip(*(feed(name, chance, **how) for name, how in FEEDS.items()), strict=True)
-    arrivals = [(*one, (b"1-0", []), 0) for step in steps for one in step]
+    arrivals = [(*one, (b"%d-0" % n, []), 0) for n, one in enumerate(chain(*steps))]
     cuts = [0]
     while cuts[-1] < len(arrivals):
         cuts.append(cuts[-1] + chance.choice([1, 7, 20, 90, 900]))
-    batches = [arrivals[start:end] for start, end in pairwise(cuts)]
 
-    (outcomes, queued), (expected, _) = apply(batches, True), apply(batches, False)
-    for found, wanted in zip(outcomes, expected, strict=True):
+    expected = apply(arrivals, range(len(arrivals) + 1))
+    for found, wanted in zip(apply(arrivals, cuts), expected, strict=True):
         assert found == wanted
-    assert len(arrivals) / 3 < queued < len(arrivals)
-    assert any(alerts for _, alerts, *_ in expected[:-1])
+    assert all(expected)

@@ -59,6 +59,7 @@ def test_it_reaches_back_20000_steps_and_late_readings_evict_nothing():
     history.step_ms = MINUTE_MS
     for step, value in enumerate(values.tolist()):
         history.add(NEW_STEP, Reading("s", step * MINUTE_MS, value), False)
+        history.pack()
     before = history.read().rows
     assert 20_000 <= len(before) < 20_500
     assert np.array_equal(before["value"][-1024:], values[-1024:])
@@ -90,6 +91,7 @@ def test_series_that_start_together_pack_their_blocks_at_different_steps():
         history, sizes = History(name), []
         for step in range(700):
             history.add(NEW_STEP, Reading(name, 1000 * step, float(step % 50)), False)
+            history.pack()
             sizes.append(history.size)
         packed_at.add(sizes.index(sizes[-1]))
         assert history.read().rows["time"].tolist() == list(range(0, 700_000, 1000))

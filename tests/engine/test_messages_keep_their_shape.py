@@ -11,9 +11,8 @@ from brinkcast.core.errors import Unusable
 from brinkcast.core.messages import AlertMessage, Crossing, Eta, ForecastMessage, compose
 from brinkcast.core.reading import Reading
 from brinkcast.engine.model import template
-from brinkcast.engine.model.forecasts import ForecastWriter
-from brinkcast_models.pipeline import Pipeline
-from brinkcast_models.spec import Spec, Threshold
+from brinkcast.engine.model.forecasts import ForecastFormat
+from brinkcast_models.auto.figures import READY
 from tests.support.runs import HOT, at_times, feed, new_series, wave
 
 
@@ -113,32 +112,30 @@ def short_decimals(places):
     return units.map(lambda whole: whole / 10**places)
 
 
+def both_ways(form, line, name="s", time_ms=0, value=1.0):
+    line[0] = READY
+    [filled] = form.write_many([name], [time_ms], [value], [None], line[None])
+    return filled, form.write(name, time_ms, value, None, form.read(line))
+
+
 @pytest.mark.parametrize("places", range(10))
 def test_the_compiled_writer_places_the_dot_in_numbers_of_any_length(places):
-    pipeline, random = Pipeline(Spec(horizon=1000)), np.random.default_rng(places)
-    forecast, writer = pipeline.forecast, ForecastWriter(pipeline, {}, 1000)
-    forecast.ready = True
-    for array in (forecast.point, forecast.lower, forecast.upper):
-        units = np.rint(10 ** random.uniform(-1, 10, array.shape))
-        array[...] = random.choice([-1, 1], array.shape) * units / 10**places
-    assert writer.write("s", 0, 1.0, None) == writer.write_any("s", 0, 1.0, None)
+    form, random = ForecastFormat(1000, (0.8, 0.95), {}, 1000), np.random.default_rng(places)
+    units = np.rint(10 ** random.uniform(-1, 10, form.width))
+    filled, composed = both_ways(form, random.choice([-1, 1], form.width) * units / 10**places)
+    assert filled == composed
 
 
 @given(st.data(), st.integers(0, 3), st.integers(1, 10**11), st.booleans())
 def test_the_compiled_writer_gives_the_bytes_that_orjson_gives(data, rules, step_ms, any_float):
     figures = st.floats(allow_nan=False) if any_float else st.integers(0, 4).flatmap(short_decimals)
-    thresholds = {f'"\0%é{i}': Threshold(above=0, within=1 + i % 2) for i in range(rules)}
-    pipeline = Pipeline(Spec(horizon=2, levels=(0.5, 0.9)), list(thresholds.values()))
-    forecast = pipeline.forecast
-    by_rule = (forecast.curves, forecast.probability, forecast.brier)
-    for array in (forecast.point, forecast.lower, forecast.upper, *by_rule):
-        array[...] = data.draw(arrays(float, array.shape, elements=figures))
-    forecast.eta[...] = data.draw(arrays(int, (rules, 3), elements=st.integers(0, 1000)))
-    forecast.coverage[0] = forecast.error_vs_naive[0] = 0.5
-    forecast.ready = True
-    writer, head = ForecastWriter(pipeline, thresholds, step_ms), ('"%s', -5, 0.1 + 0.2)
+    form = ForecastFormat(2, (0.5, 0.9), {f'"\0%é{i}': 1 + i % 2 for i in range(rules)}, step_ms)
+    line = data.draw(arrays(float, form.width, elements=figures))
+    line[form.places.eta] = data.draw(arrays(int, (rules, 3), elements=st.integers(0, 1000)))
+    line[form.places.coverage] = 0.5, np.nan
     with patch.object(template, "complete", wraps=template.complete) as complete:
-        assert writer.write(*head, None) == writer.write_any(*head, None)
+        filled, composed = both_ways(form, line, '"%s', -5, 0.1 + 0.2)
+    assert filled == composed
     assert any_float or len(complete.call_args.args[1]) == 1  # the coverage that is not known yet
 
 

@@ -120,7 +120,7 @@ class Steps:
 
     # A row's address, its time zone, and how many of the readings in turn are its own.
     runs: list[tuple[int, str, int]] = field(default_factory=list)
-    lengths: list[int] = field(default_factory=list)  # in steps since the reading before
+    lengths: list[int] = field(default_factory=list)  # steps to take; under 1 only fills a line
     values: list[float] = field(default_factory=list)
     times_ms: list[int] = field(default_factory=list)
 
@@ -129,8 +129,9 @@ def step_many(steps: Steps, lines: Array = NO_LINES) -> None:
     """Take readings through every stage."""
     addresses, zones, counts = zip(*steps.runs, strict=True)
     batch = np.zeros(len(steps.values), READING)
-    batch["row"], batch["stages"] = np.repeat(addresses, counts), EVERYTHING
-    batch["missed"] = np.minimum(steps.lengths, MAX_SKIP + 1) - 1
+    lengths = np.array(steps.lengths)
+    batch["row"], batch["stages"] = np.repeat(addresses, counts), EVERYTHING * (lengths > 0)
+    batch["missed"] = np.minimum(np.maximum(lengths, 1), MAX_SKIP + 1) - 1
     batch["value"], batch["time_ms"] = steps.values, steps.times_ms
     batch["inner"] = batch["value"].clip(-LARGEST, LARGEST)
     if set(zones) == {"UTC"}:

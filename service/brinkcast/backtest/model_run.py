@@ -16,8 +16,7 @@ from brinkcast.core.errors import Unusable
 from brinkcast.core.reading import Reading
 from brinkcast.engine.alerts.episode import FIRING
 from brinkcast.engine.config import SeriesConfig
-from brinkcast.engine.series import Series
-from brinkcast.engine.upkeep import Event
+from brinkcast.engine.series import Event, Series
 from brinkcast_models.evaluation.accuracy import Scorecard
 from brinkcast_models.forecast import Floats
 from brinkcast_models.spec import Spec

@@ -68,7 +68,7 @@ class Recorder:
             self.score_waiting()
             self._position += BREAK
             self._follow_pipeline()
-        warm = model.writer.is_warm()
+        warm = model.format.is_warm(model.pipeline.forecast)
         if steps > 1 and series.config.settings.hold and self._count:
             steps = self._add_held_rows(steps - 1)
         self._held = model.held

@@ -60,9 +60,16 @@ class SeriesConfig:
 
     @cached_property
     def is_plain(self) -> bool:
-        """Whether each step is one reading, which is published and needs no more than its rules."""
-        settings = self.settings
-        return not (settings.thins_forecasts or settings.hold or settings.stuck_after)
+        """Whether each step is one reading, and nothing needs its forecast before the next.
+
+        The steps of any other series are taken and judged at once, in the same batches.
+        """
+        return not (self.settings.aggregate or self.settings.hold)
+
+    @cached_property
+    def publish_every(self) -> int:
+        """As in the settings, whose attributes take several times as long to read."""
+        return self.settings.publish_every
 
     @cached_property
     def limits(self) -> list[tuple[float, float, float]]:

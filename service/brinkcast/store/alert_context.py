@@ -19,9 +19,12 @@ _HEADER = struct.Struct("<Hqd")  # rows, and the reading; their times, values an
 
 
 def pack_context(series: Series, reading: Reading, message: bytes) -> bytes:
-    """Just after the reading that raised an alert."""
-    tail = series.history.tail
-    times, values = tail.times[-LEAST_TAIL_ROWS:], tail.values[-LEAST_TAIL_ROWS:]
+    """For the reading that raised an alert. The history may have gone on past it."""
+    tail, end = series.history.tail, len(series.history.tail.times)
+    while end and tail.times[end - 1] >= reading.time_ms:
+        end -= 1
+    before = slice(max(0, end - LEAST_TAIL_ROWS + 1), end)
+    times, values = tail.times[before], tail.values[before]
     header = _HEADER.pack(len(times), reading.time_ms, reading.value)
     return b"".join((header, times, values, message))
 

@@ -60,7 +60,7 @@ class Batch:
         self.damaged: list[str | bytes] = []  # series, snapshot, series, snapshot...
         self.forgotten: list[tuple[str, bool]] = []  # series, and whether it is deleted
         self.tally: Counter[tuple[str, str]] = Counter()  # by metric and label
-        self._alerts: list[tuple[int, Message]] = []
+        self._alerts: list[tuple[float, Message]] = []
         self._faults: list[tuple[int, Entry, Unusable]] = []
 
     @property
@@ -68,7 +68,7 @@ class Batch:
         work = self._alerts or self.events or self.silent or self.forgotten or self.checkpoints
         return not (self.cursor or self.begun or self.entries or self.control_cursor or work)
 
-    def alert(self, alert: Message, slot: int) -> None:
+    def alert(self, alert: Message, slot: float) -> None:
         self._alerts.append((slot, alert))
         self.tally["alerts", alert["state"]] += 1
 

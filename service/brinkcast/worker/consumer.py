@@ -12,7 +12,7 @@ import logging
 import math
 import time
 from collections import defaultdict, deque
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from functools import partial
 from typing import TypeVar
 
@@ -20,7 +20,6 @@ from brinkcast.core.errors import Unusable
 from brinkcast.core.keys import Keys
 from brinkcast.core.reading import Reading
 from brinkcast.engine.history.tiers import HistoryNeeded
-from brinkcast.engine.upkeep import catch_up
 from brinkcast.ingest.entries import Decoder
 from brinkcast.settings.live import LiveSettings
 from brinkcast.store.batch import Batch
@@ -49,7 +48,6 @@ _BATCH_S = 0.3  # of work in one commit, at most
 # backlog is taken in batches with a few readings of each. Larger ones would hold Redis up too long.
 _READINGS_EACH, _FEWEST_READINGS, _MOST_READINGS = 4, 4096, 8192
 _BYTES_EACH = 2048  # of messages for each reading that a batch has room for; some are far longer
-_QUEUED_READINGS = 8  # fewer are quicker one by one
 _THINNED_ENTRIES = 1024  # so many waiting are a backlog to `latest_only`
 _SWEEP_EVERY_S = 0.5
 _HANDOVER_S = 1.0
@@ -209,16 +207,15 @@ class Consumer:
     ) -> None:
         began, count = time.perf_counter(), sum(map(len, slots.values()))
         self._turn_at = began + _TURN_S
-        applier = Applier(self._batch, arrivals, self.table.open, self._settings.max_future)
-        if count >= _QUEUED_READINGS and not thin:
-            for _ in applier.apply_routine(slots, self.table.series):
-                await self._give_turn()
+        applier = Applier(self._batch, arrivals, self.table, self._settings.max_future, thin)
         for name, its_slots in slots.items():
             series = self.table.series[name]
-            while its_slots := applier.apply(series, its_slots, thin):
+            waiting: Sequence[int] = its_slots
+            while waiting := applier.apply(series, waiting):
                 series.history.stored = (await self._fetch_whole(name)).state.blocks
-                await asyncio.to_thread(catch_up, series)
+                await asyncio.to_thread(series.catch_up)
             await self._give_turn()
+        applier.flush()
         if count:
             size = sum([len(slot[1]) for slot in self._batch.forecasts if slot])
             most_bytes = _BYTES_EACH * self._room

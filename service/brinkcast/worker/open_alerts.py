@@ -15,7 +15,7 @@ class OpenAlerts:
         for alert in alerts:
             self.by_series.setdefault(alert["series"], {})[alert["rule"]] = alert
 
-    def publish(self, alert: Message, batch: Batch, slot: int = 0) -> None:
+    def publish(self, alert: Message, batch: Batch, slot: float = 0) -> None:
         batch.alert(alert, slot)
         if "late" in alert:  # it is over already, and a live one of its rule may be open
             return

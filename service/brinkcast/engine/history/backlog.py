@@ -25,7 +25,7 @@ class Backlog:
         waiting = history.late_count
         if waiting < _FEW:
             return False
-        if waiting >= _MERGED_SHARE * (history.size + len(history.tail.times)):
+        if waiting >= _MERGED_SHARE * min(history.size + len(history.tail.times), MOST_ROWS):
             return True
         return count - self.last_at >= _ENDED_AFTER and (self.loaded or waiting >= BLOCK_ROWS)
 

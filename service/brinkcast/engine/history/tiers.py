@@ -104,7 +104,8 @@ class History:
         self.how = settings.aggregate or ("held" if settings.hold else "first")
         self.step_ms = step_ms
 
-    def add(self, kind: int, reading: Reading, with_features: bool) -> None:
+    def add(self, kind: int, reading: Reading, with_features: bool) -> bool:
+        """True if the tail fills a block, so that `pack` is due."""
         _, time_ms, value, timed, features, _ = reading
         tail = self.tail
         if kind == NEW_STEP or (kind == SAME_STEP and not tail.times):
@@ -117,7 +118,7 @@ class History:
         else:
             if kind == SAME_STEP:
                 self._include(value)
-            return
+            return False
         tail.times.append(time_ms)
         tail.values.append(value)
         tail.timed.append(timed)
@@ -127,20 +128,12 @@ class History:
             if len(tail.times) >= BLOCK_ROWS:
                 self._append("late", pack_exactly(tail.rows(), tail.features))
                 self._late = None
-        elif self._fills_block():
-            self.pack()
-
-    def extend(self, times: list[int], values: list[float], timed: list[bool]) -> bool:
-        """As `add`, for new steps without features or an aggregate. True if `pack` must follow."""
-        tail, self._in_step = self.tail, 1
-        tail.times.fromlist(times)
-        tail.values.fromlist(values)
-        tail.timed.extend(timed)
-        return self._fills_block()
+            return False
+        return len(tail.times) >= LEAST_TAIL_ROWS + self._next_rows
 
     def pack(self) -> None:
         """Move the tail's oldest rows into blocks, as far as they fill any."""
-        while self._fills_block():
+        while len(self.tail.times) >= LEAST_TAIL_ROWS + self._next_rows:
             rows, features = self.tail.rows(), self.tail.features
             self._append_rows(rows[: self._next_rows], features, True)
             self.tail, self._next_rows = Tail.of(rows[self._next_rows :], features), BLOCK_ROWS
@@ -211,9 +204,6 @@ class History:
         except (KeyError, TypeError, ValueError) as error:
             raise Damaged(f"its content does not fit: {error!r}") from error
         return history
-
-    def _fills_block(self) -> bool:
-        return len(self.tail.times) >= LEAST_TAIL_ROWS + self._next_rows
 
     def _include(self, value: float) -> None:
         tail = self.tail

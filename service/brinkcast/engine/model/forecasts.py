@@ -1,21 +1,27 @@
-"""Forecast messages."""
+"""Forecast messages, written from the lines of figures that a model leaves.
+
+The usual message, of a warm series with nothing to remark on, is filled into a template by compiled
+code. Any other is composed as a dict for orjson, which gives the same bytes and takes ten times as
+long: over a third of all the time for a reading.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from itertools import compress
 from math import isnan
+from typing import Any
 
+import numpy as np
 import orjson
 
 from brinkcast.core.messages import Crossing, compose, compose_forecast
 from brinkcast.engine.alerts.messages import NO_ETA, Message
-from brinkcast.engine.model.outline import shared_outline
-from brinkcast_models.auto.figures import read_line
-from brinkcast_models.auto.step import revisit
-from brinkcast_models.forecast import Forecast
+from brinkcast.engine.model.template import Template, slot
+from brinkcast_models.auto.figures import PERCENT, READY, read_line, width_of
+from brinkcast_models.forecast import HIGHEST_AWAITED_LEVEL, Forecast
 from brinkcast_models.kernels import Array
-from brinkcast_models.pipeline import Pipeline, row_of
-from brinkcast_models.spec import Threshold
 
 _ALMOST_WARM = 0.99  # the most that `warm_up` says, as a message has it only while warming up
 
@@ -28,74 +34,113 @@ def known(figures: list[float]) -> Sequence[float | None]:
     return [None if isnan(one) else one for one in figures] if isnan(sum(figures)) else figures
 
 
-class ForecastWriter:
-    """Writes one series' messages. A forecast that is not given is its model's present one."""
-
-    __slots__ = ("_forecast", "_row", "_step_ms", "outline")
+class ForecastFormat:
+    """The shape of some series' forecasts, as lines of figures and as messages."""
 
     def __init__(
-        self, pipeline: Pipeline, thresholds: dict[str, Threshold], step_ms: int | None
+        self, horizon: int, levels: tuple[float, ...], withins: dict[str, int], step_ms: int | None
     ) -> None:
-        horizon, levels = pipeline.spec.horizon, pipeline.spec.levels
-        withins = tuple((rule, one.within or horizon) for rule, one in thresholds.items())
-        self._forecast, self._row, self._step_ms = pipeline.forecast, row_of(pipeline), step_ms
-        self.outline = shared_outline(horizon, tuple(levels), withins, step_ms or 0)
-
-    def is_warm(self, forecast: Forecast | None = None) -> bool:
-        forecast, awaited = forecast or self._forecast, self.outline.awaited
-        return forecast.ready and (awaited < 0 or not isnan(forecast.lower.item(awaited, 0)))
+        self.levels, self.step_ms = levels, step_ms
+        self.withins = withins  # by rule, in steps
+        self.awaited = sum(level <= HIGHEST_AWAITED_LEVEL for level in levels) - 1  # by the status
+        self._like = Forecast(horizon, len(levels), len(withins))
+        self.width = width_of(self._like)
+        self.places = self.read(np.arange(self.width))  # where each figure is in a line
+        self._template: Template | None = None
 
     def read(self, line: Array) -> Forecast:
-        return read_line(line, self._forecast)
+        return read_line(line, self._like)
 
-    def probabilities(self) -> Sequence[float | None]:
-        return known(self._forecast.probability.tolist())
+    def is_warm(self, forecast: Forecast) -> bool:
+        awaited = self.awaited
+        return forecast.ready and (awaited < 0 or not isnan(forecast.lower.item(awaited, 0)))
 
-    def crossing(self, rule: int, forecast: Forecast | None = None) -> Message:
-        forecast, step_ms = forecast or self._forecast, self._step_ms
-        if step_ms is None:
+    def crossing(self, rule: int, forecast: Forecast) -> Message:
+        if self.step_ms is None:
             return compose(Crossing, eta_ms=NO_ETA)
         probability = forecast.probability.item(rule)
         return compose(
             Crossing,
             probability=None if isnan(probability) else probability,
             curve=None if isnan(forecast.curves.item(rule, 0)) else forecast.curves[rule],
-            eta_ms=eta_ms(forecast.eta[rule].tolist(), step_ms),
-            within_ms=list(self.outline.withins.values())[rule] * step_ms,
+            eta_ms=eta_ms(forecast.eta[rule].tolist(), self.step_ms),
+            within_ms=list(self.withins.values())[rule] * self.step_ms,
         )
 
-    def write(self, series: str, time_ms: int, value: float, overrides: Message | None) -> bytes:
-        """The usual message takes a short cut."""
-        said, outline = self._forecast, self.outline
-        unusual = overrides or said.drift or said.fallback or not (said.ready and self._step_ms)
-        if unusual or isnan(said.lower.item(-1)):
-            return self.write_any(series, time_ms, value, overrides)
-        revisit(self._row, 0, 0, outline.sheet.lines)
-        head = outline.head % (orjson.dumps(series), time_ms, orjson.dumps(value))
-        return head + outline.sheet.texts(1)[0]
-
-    def write_any(
+    def write_many(
         self,
-        series: str,
-        time_ms: int,
-        value: float,
-        overrides: Message | None,
-        forecast: Forecast | None = None,
+        names: Sequence[str],
+        times_ms: Sequence[int],
+        values: Sequence[float],
+        remarks: Sequence[Message | None],
+        lines: Array,
+    ) -> list[bytes]:
+        """A message for each line. `remarks` are fields to add, or to put in place of others."""
+        self._template = self._template or Template(self._draft(), self.width, self.step_ms or 0)
+        numbers = orjson.dumps(values)[1:-1].split(b",")
+        heads = zip(map(orjson.dumps, names), times_ms, numbers, strict=True)
+        is_usual = (lines[:, 0].astype(int) % PERCENT == READY) & (self.step_ms is not None)
+        if any(remarks):
+            is_usual &= [not one for one in remarks]
+        if is_usual.all():
+            return self._template.fill(heads, lines)
+        messages = self._template.fill(compress(heads, is_usual.tolist()), lines[is_usual])
+        for i in np.flatnonzero(~is_usual).tolist():
+            forecast = self.read(lines[i])
+            messages.insert(i, self.write(names[i], times_ms[i], values[i], remarks[i], forecast))
+        return messages
+
+    def write(
+        self, series: str, time_ms: int, value: float, remarks: Message | None, forecast: Forecast
     ) -> bytes:
-        forecast, levels = forecast or self._forecast, self.outline.levels
+        levels = self.levels
         withheld = [level for i, level in enumerate(levels) if isnan(forecast.lower.item(i, 0))]
         bands = zip(levels, forecast.lower, forecast.upper, strict=True)
-        remarks: Message = {"status": "ok", "drift": forecast.drift, "fallback": forecast.fallback}
+        status: Message = {"status": "ok", "drift": forecast.drift, "fallback": forecast.fallback}
         if not self.is_warm(forecast):
-            remarks |= {"status": "warming_up", "warm_up": min(forecast.warm_up, _ALMOST_WARM)}
+            status |= {"status": "warming_up", "warm_up": min(forecast.warm_up, _ALMOST_WARM)}
         if withheld:
-            remarks["withheld_levels"] = withheld
+            status["withheld_levels"] = withheld
         # The record is NaN until it has outcomes, which orjson writes as null.
         message = compose_forecast(
             {level: (None, None) if level in withheld else band for level, *band in bands},
-            {rule: self.crossing(t, forecast) for t, rule in enumerate(self.outline.withins)},
+            {rule: self.crossing(t, forecast) for t, rule in enumerate(self.withins)},
             (forecast.coverage.tolist(), forecast.error_vs_naive.item(), forecast.brier.tolist()),
-            series=series, time_ms=time_ms, step_ms=self._step_ms, value=value,
-            **{"point": forecast.point} | remarks | (overrides or {}),
+            series=series, time_ms=time_ms, step_ms=self.step_ms, value=value,
+            **{"point": forecast.point} | status | (remarks or {}),
         )  # fmt: skip
         return orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY)
+
+    def _draft(self) -> bytes:
+        """The usual message, with slots for its figures."""
+        places, mark = self.places, orjson.Fragment
+        crossings: dict[str, Any] = {
+            rule: compose(
+                Crossing,
+                probability=slot(places.probability[t]),
+                curve=[slot(places.curves[t])],
+                eta_ms={name: slot(places.eta[t, q], True) for q, name in enumerate(NO_ETA)},
+                within_ms=steps * (self.step_ms or 0),
+            )
+            for t, (rule, steps) in enumerate(self.withins.items())
+        }
+        bands = zip(self.levels, places.lower, places.upper, strict=True)
+        message = compose_forecast(
+            {level: ([slot(lower)], [slot(upper)]) for level, lower, upper in bands},
+            crossings,
+            (map(slot, places.coverage), slot(places.error_vs_naive), map(slot, places.brier)),
+            series=mark(b"%b"), time_ms=mark(b"%d"), step_ms=self.step_ms, value=mark(b"%b\n"),
+            status="ok", point=[slot(places.point)], drift=False, fallback=False,
+        )  # fmt: skip
+        return orjson.dumps(message)
+
+
+@lru_cache(1024)
+def shared_format(
+    horizon: int,
+    levels: tuple[float, ...],
+    withins: tuple[tuple[str, int], ...],
+    step_ms: int | None,
+) -> ForecastFormat:
+    """Series that are configured alike share one, and so are forecast together."""
+    return ForecastFormat(horizon, levels, dict(withins), step_ms)

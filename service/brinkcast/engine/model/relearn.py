@@ -1,8 +1,9 @@
-"""Teach a new model a series' history."""
+"""Teach a new model a series' history, and decide when to try that for one that has failed."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from brinkcast.engine.config import SeriesConfig
@@ -17,6 +18,21 @@ _MOST_RESTARTS = 3
 # Blends, intervals and calibration forget within a few thousand steps, so only the latest are
 # learnt in full. The others are skimmed, for seasons and trends.
 _WHOLE_STEPS, _WHOLE_HORIZONS = 4096, 4
+_FIRST_WAIT = 16  # readings; it doubles with each failure, as a try replays the whole history
+_LONGEST_WAIT = 4096
+
+
+@dataclass(slots=True)
+class ModelFailures:
+    wait: int = 0
+    retry_at: int = 0  # a count of the series' readings
+    time_ms: int | None = None  # of the reading that it failed at, which a try leaves out
+
+    def add(self, count: int) -> None:
+        has_recovered = count > self.retry_at + _LONGEST_WAIT
+        self.wait = _FIRST_WAIT if has_recovered else max(_FIRST_WAIT, 2 * self.wait)
+        self.wait = min(self.wait, _LONGEST_WAIT)
+        self.retry_at = count + self.wait
 
 
 class Relearnt(NamedTuple):

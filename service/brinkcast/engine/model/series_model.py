@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from brinkcast.engine.config import SeriesConfig
 from brinkcast.engine.envelope import plain
-from brinkcast.engine.model.forecasts import ForecastWriter
+from brinkcast.engine.model.forecasts import known, shared_format
 from brinkcast.engine.time.cadence import Cadence
 from brinkcast.engine.time.grid import Grid
 from brinkcast_models.parts import Features
-from brinkcast_models.pipeline import Pipeline, skim
+from brinkcast_models.pipeline import Pipeline, is_compiled, skim
 from brinkcast_models.spec import Spec
 
 # What was learnt per step still roughly holds when the step changes by less than this factor.
@@ -23,16 +23,19 @@ _MOST_HELD_STEPS = 2048  # of a longer silence only the end is learnt, to bound 
 class SeriesModel:
     __slots__ = (
         "cadence",
+        "can_defer",
         "config",
         "failed",
+        "format",
         "grid",
         "held",
         "held_steps",
+        "holds",
+        "learns_step",
         "pipeline",
         "skims",
         "step_ms",
         "thresholds",
-        "writer",
     )
 
     def __init__(
@@ -49,6 +52,7 @@ class SeriesModel:
         self.skims = False  # set while a new model is taught the oldest part of a long history
         step_ms = config.settings.step
         self.cadence = Cadence.known(step_ms) if step_ms else cadence or Cadence()
+        self.holds, self.learns_step = config.settings.hold, step_ms is None
         self.grid = Grid()
         self._build(horizon)
 
@@ -57,26 +61,64 @@ class SeriesModel:
         """0 while the step rests on two readings, either of which may have a wrong time."""
         return (self.cadence.count > 2 and self.step_ms) or 0
 
-    @property
-    def learning_cadence(self) -> Cadence | None:
-        """The cadence, if it is to be shown the next reading."""
-        settings = self.config.settings
-        # The pace of changes quickens in an incident, which is no time to start the model again.
-        learns_step = settings.step is None and (not settings.hold or self.cadence.settling)
-        return self.cadence if learns_step else None
+    def probabilities(self) -> Sequence[float | None]:
+        return known(self.pipeline.forecast.probability.tolist())
 
     def learn(self, time_ms: int, value: float, timed: bool, features: Features | None) -> int:
+        """`observe`, `change_step` if that calls for it, and `advance`."""
+        if self.learns_step and self.observe(time_ms, value, timed):
+            self.change_step(timed)
+        return self.advance(time_ms, value, timed, features)
+
+    def observe(self, time_ms: int, value: float, timed: bool) -> bool:
+        """For a model that `learns_step`. True if the reading shows that the step has changed."""
+        # The pace of changes quickens in an incident, which is no time to start the model again.
+        if self.holds and not self.cadence.settling:
+            return False
+        return self.cadence.observe(time_ms, value, timed or self.holds)
+
+    def change_step(self, timed: bool) -> None:
+        timed = timed or self.holds  # a change happens when it arrives
+        old_pipeline, old_step_ms = self.pipeline, self.step_ms
+        self._build(0 if self.cadence.settling else old_pipeline.spec.horizon)
+        # Readings without times were a step each all along, whatever a step turns out to be.
+        fits = not timed or self.has_similar_step(old_step_ms)
+        if self.cadence.settling or not (fits and self.pipeline.carry_over(old_pipeline)):
+            self.grid = Grid()
+            for time_ms, value in zip(self.cadence.times[:-1], self.cadence.values, strict=False):
+                self.advance(time_ms, value, timed, None)
+
+    def advance(
+        self,
+        time_ms: int,
+        value: float,
+        timed: bool,
+        features: Features | None,
+        defers: bool = False,
+    ) -> int:
         """Returns the steps that the reading advanced the series by, or REPEAT.
 
+        With `defers`, a model that `can_defer` only places it, and the caller takes the step.
         Raises whatever the model does, and must then be discarded.
         """
-        timed = timed or self.config.settings.hold  # a change happens when it arrives
-        if (cadence := self.learning_cadence) and cadence.observe(time_ms, value, timed):
-            self._change_step(timed)
-        return self._advance(time_ms, value, timed, features)
+        if self.holds:
+            return self._advance_held(time_ms, value, features)
+        grid = self.grid
+        if timed:
+            steps = grid.place(time_ms, self.step_ms)
+        else:
+            steps = grid.place_untimed(time_ms, self.pipeline.spec.step_ms)
+        if steps <= 0 or (defers and self.can_defer):
+            return steps
+        self.pipeline.skip(steps - 1)
+        if self.skims:
+            skim(self.pipeline, value, round(grid.anchor_ms or 0), features)
+        else:
+            self.pipeline.step(value, round(grid.anchor_ms or 0), features)
+        return steps
 
     def is_late(self, time_ms: int) -> bool:
-        return self.grid.is_late(time_ms, 0 if self.config.settings.hold else self.sure_step_ms)
+        return self.grid.is_late(time_ms, 0 if self.holds else self.sure_step_ms)
 
     def rewind(self, time_ms: int) -> None:
         """The next reading has this earlier time, and is a step like any other."""
@@ -110,23 +152,6 @@ class SeriesModel:
         model.pipeline.restore(state["model"])
         return model
 
-    def _advance(self, time_ms: int, value: float, timed: bool, features: Features | None) -> int:
-        if self.config.settings.hold:
-            return self._advance_held(time_ms, value, features)
-        grid = self.grid
-        if timed:
-            steps = grid.place(time_ms, self.step_ms)
-        else:
-            steps = grid.place_untimed(time_ms, self.pipeline.spec.step_ms)
-        if steps > 1:
-            self.pipeline.skip(steps - 1)
-        if steps > 0:
-            if self.skims:
-                skim(self.pipeline, value, round(grid.anchor_ms or 0), features)
-            else:
-                self.pipeline.step(value, round(grid.anchor_ms or 0), features)
-        return steps
-
     def _advance_held(self, time_ms: int, value: float, features: Features | None) -> int:
         steps = self.grid.place_fixed(time_ms, self.step_ms)
         anchor_ms = round(self.grid.anchor_ms or 0)
@@ -143,23 +168,10 @@ class SeriesModel:
         self.step_ms = self.cadence.step_ms
         spec, self.thresholds = self.config.plan(self.step_ms, self.cadence.clocked, kept_horizon)
         self.pipeline = Pipeline(_baseline(spec) if self.failed else spec, self.thresholds)
-        named = {rule.name: t for rule, t in zip(self.config.rules, self.thresholds, strict=True)}
-        self.writer = ForecastWriter(self.pipeline, named, self.step_ms)
-
-    def _change_step(self, timed: bool) -> None:
-        old_pipeline, old_step_ms = self.pipeline, self.step_ms
-        self._build(0 if self.cadence.settling else old_pipeline.spec.horizon)
-        # Readings without times were a step each all along, whatever a step turns out to be.
-        holds = not timed or self.has_similar_step(old_step_ms)
-        if self.cadence.settling or not (holds and self.pipeline.carry_over(old_pipeline)):
-            self._start_again(
-                zip(self.cadence.times[:-1], self.cadence.values, strict=False), timed
-            )
-
-    def _start_again(self, readings: Iterable[tuple[int, float]], timed: bool) -> None:
-        self.grid = Grid()
-        for time_ms, value in readings:
-            self._advance(time_ms, value, timed, None)
+        self.can_defer = self.config.is_plain and is_compiled(self.pipeline)
+        reaches = (threshold.within or spec.horizon for threshold in self.thresholds)
+        withins = tuple(zip((rule.name for rule in self.config.rules), reaches, strict=True))
+        self.format = shared_format(spec.horizon, tuple(spec.levels), withins, self.step_ms)
 
     def has_similar_step(self, other_ms: int | None) -> bool:
         if self.step_ms is None or other_ms is None:

@@ -5,7 +5,9 @@ It writes short decimals only, exactly as orjson would, and leaves any other fig
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import orjson
@@ -24,21 +26,54 @@ _ZERO, _DOT, _MINUS, _COMMA = b"0.-,"
 _NULL, _ZEROS = (int.from_bytes(text, "little") for text in (b"null", b"00000000"))
 
 
+def slot(places: Any, is_steps: bool = False) -> orjson.Fragment:
+    """Stands in a draft for the figures at these places of a line, or for a count of steps."""
+    about = b"%d %d %d" % (np.min(places), np.size(places), is_steps)
+    return orjson.Fragment(SLOT_BYTES + about + SLOT_BYTES)
+
+
+class Template:
+    def __init__(self, draft: bytes, width: int, step_ms: int) -> None:
+        """Up to a line break, the draft is a head for the % operator. The rest has slots."""
+        self._head, rest = draft.split(b"\n")
+        pieces = rest.split(SLOT_BYTES)
+        slots = [
+            (len(before), *map(int, about.split()))
+            for before, about in zip(pieces[:-1:2], pieces[1::2], strict=True)
+        ]
+        fixed = np.frombuffer(b"".join(pieces[::2]), np.uint8).copy()
+        self._parts = fixed, np.array(slots, SLOT_LAYOUT), step_ms
+        self._most_bytes = len(fixed) + LONGEST_NUMBER * width
+
+    def fill(self, heads: Iterable[tuple[Any, ...]], lines: Array) -> list[bytes]:
+        count, width = lines.shape
+        text, left = np.empty(count * self._most_bytes, np.uint8), np.empty(lines.size)
+        ends = np.zeros((2, count + 1), np.int64)
+        _fill(lines, *self._parts, text, np.empty(width, np.int64), left, ends)
+        head, filled, (text_ends, left_ends) = self._head, text.data, ends.tolist()
+        spans = zip(heads, pairwise(text_ends), strict=True)
+        messages = [head % fields + filled[a:b] for fields, (a, b) in spans]
+        for index, (a, b) in enumerate(pairwise(left_ends) if left_ends[-1] else ()):
+            if a < b:
+                messages[index] = complete(messages[index], left[a:b].tolist())
+        return messages
+
+
 @kernel
-def fill(
-    lines: Array, count: int,
-    outline: Array, slots: Array, step_ms: int,
+def _fill(
+    lines: Array,
+    fixed: Array, slots: Array, step_ms: int,
     text: Array, words: Array, left: Array, ends: Array,
 ) -> None:  # fmt: skip
-    """Write so many lines into `text`. A figure that is put in `left` has its slot still open.
+    """Write the lines into `text`. A figure that is put in `left` has its slot still open.
 
     `ends` gets how far `text` and `left` are filled after each line.
     """
     end = kept = 0
-    for index in range(count):
+    for index in range(len(lines)):
         read = 0
         for slot in slots:
-            copy_into(text[end : end + slot.before], outline[read:])
+            copy_into(text[end : end + slot.before], fixed[read:])
             read, end = read + slot.before, end + slot.before
             figures = lines[index][slot.first : slot.first + slot.count]
             if slot.is_steps:
@@ -50,13 +85,13 @@ def fill(
             else:
                 end, kept = _any_figures(text, end, figures, left, kept)
                 end -= 1
-        copy_into(text[end : end + len(outline) - read], outline[read:])
-        end += len(outline) - read
+        copy_into(text[end : end + len(fixed) - read], fixed[read:])
+        end += len(fixed) - read
         ends[0, index + 1], ends[1, index + 1] = end, kept
 
 
 def complete(text: bytes, left: Sequence[float]) -> bytes:
-    """Put the figures that `fill` left into their slots."""
+    """Put the figures that `_fill` left into their slots."""
     pieces = [b""] * (2 * len(left) + 1)
     pieces[::2], pieces[1::2] = text.split(SLOT_BYTES), map(orjson.dumps, left)
     return b"".join(pieces)

@@ -6,9 +6,10 @@ import logging
 import math
 from dataclasses import replace
 
+import numpy as np
 from numba.core import event
 
-from brinkcast.engine.model.forecasts import ForecastWriter
+from brinkcast.engine.model.forecasts import ForecastFormat
 from brinkcast.settings.root import Settings
 from brinkcast.settings.series import DEFAULT_HORIZON, SeriesSettings
 from brinkcast_models.pipeline import Pipeline
@@ -43,11 +44,12 @@ def warm_up(settings: Settings) -> None:
     }
     threshold = Threshold(above=3.0)
     with event.install_listener("numba:compile", _CompileNotice()):
+        form = ForecastFormat(DEFAULT_HORIZON, (), {}, _HOUR_MS)
+        form.write_many([""], [0], [0.0], [None], np.zeros((1, form.width)))
         for spec in kinds.values():
             pipeline = Pipeline(spec, [threshold])
             for step in range(_STEPS):
                 pipeline.step(2 + math.sin(step), step * _HOUR_MS)
-            ForecastWriter(pipeline, {"": threshold}, _HOUR_MS).write("", 0, 0.0, None)
             pipeline.skip(2)
             pipeline.watch([Threshold(below=1.0)])
             pipeline.crossing(Threshold(above=2.5))

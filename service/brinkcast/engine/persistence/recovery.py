@@ -5,18 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from brinkcast.engine import upkeep
 from brinkcast.engine.alerts.episode import Episode
 from brinkcast.engine.alerts.messages import Message
 from brinkcast.engine.alerts.stuck import Stuck, stuck_rule
+from brinkcast.engine.batch import ReadingBatch
 from brinkcast.engine.config import SeriesConfig
 from brinkcast.engine.envelope import Damaged
-from brinkcast.engine.history.tiers import Blocks
-from brinkcast.engine.model.series_model import SeriesModel
+from brinkcast.engine.history.tiers import Blocks, HistoryNeeded
 from brinkcast.engine.persistence import journal, restore, snapshot
 from brinkcast.engine.persistence.journal import JournalRecord
-from brinkcast.engine.series import Series
-from brinkcast.engine.time.gaps import Gaps
+from brinkcast.engine.series import Event, Series
 
 
 class StoredSeries(NamedTuple):
@@ -39,11 +37,11 @@ def recover(name: str, stored: StoredSeries, config: SeriesConfig) -> Recovered:
         if stored.snapshot is None:
             raise Damaged("it is missing")
         series = snapshot.load(name, stored.snapshot, config)
-        unsaved = _replay(series, stored, records)
+        unsaved = _follow_journal(series, stored, records)
     except Damaged as damage:
         return Recovered(_rebuild(name, stored, records, config), True, str(damage))
     if series.config != config:
-        _reconfigure(series, config)
+        series.reconfigure(config)
         unsaved = True
     return Recovered(series, unsaved)
 
@@ -67,7 +65,15 @@ def match_published(series: Series, open_alerts: Mapping[str, Message]) -> bool:
     return changed
 
 
-def _replay(series: Series, stored: StoredSeries, records: list[JournalRecord]) -> bool:
+def replay(series: Series, records: Sequence[JournalRecord]) -> None:
+    """Apply readings whose messages were published before. Raises HistoryNeeded."""
+    batch = ReadingBatch([one.reading for one in records], [one.arrived_ms for one in records])
+    if series.take(batch, range(len(records))).waiting:
+        raise HistoryNeeded
+    batch.flush()
+
+
+def _follow_journal(series: Series, stored: StoredSeries, records: list[JournalRecord]) -> bool:
     """True if the history had to be made from the journal."""
     count, later = series.count, journal.after(series.count, records)
     due = [(count + offset) % journal.ORDINALS for offset in range(1, len(later) + 1)]
@@ -80,12 +86,11 @@ def _replay(series: Series, stored: StoredSeries, records: list[JournalRecord]) 
     else:
         series.history.stored = stored.blocks
         restore.extend(series.history, records[: len(records) - len(later)])
-    for _, reading, arrived_ms, _ in later:
-        series.apply(reading, arrived_ms)
+    replay(series, later)
     series.events.clear()  # they were reported with their readings
     if series.history is not history and records and records[0].kind is not None:
         detail = "the newest part of its history could not be read, and is left out"
-        series.events.append(upkeep.Event("history_lost", detail))
+        series.events.append(Event("history_lost", detail))
     return series.history is not history
 
 
@@ -96,27 +101,5 @@ def _rebuild(
     series.history = restore.current(stored.tail, stored.blocks, records)
     series.count = series.forecasts = records[-1].ordinal if records else series.history.saved_count
     series.is_live = any(not record.reading.loaded for record in records)
-    past = upkeep.read_past(series)
-    upkeep.learn_again(series, past, keep_bucket=False)
-    if len(times := past.rows["time"]):
-        series.newest_ms = series.origin_ms = int(times[-1])
-        series.gaps = Gaps(int(times.min()), series.newest_ms)
-    series.history.configure(config.settings, series.model.step_ms)
+    series.rebuild()
     return series
-
-
-def _reconfigure(series: Series, config: SeriesConfig) -> None:
-    old, was, now = series.model, series.config.settings, config.settings
-    # A learnt step may have kept a horizon that is a little off; a new rule should not undo that.
-    kept = old.pipeline.spec.horizon if was == now and now.step is None else 0
-    model = SeriesModel(config, old.cadence, horizon=kept)
-    same_values = was.aggregate == now.aggregate and (not now.aggregate or was.step == now.step)
-    episodes = dict(zip((rule.name for rule in series.config.rules), series.episodes, strict=True))
-    series.episodes = [episodes.get(rule.name) or Episode() for rule in config.rules]
-    series.history.configure(was, old.step_ms)
-    series.config = config
-    if same_values and model.carry_over(old):
-        series.model, series.probabilities = model, model.writer.probabilities()
-    else:
-        upkeep.learn_again(series, upkeep.read_past(series), keep_bucket=same_values)
-    series.history.configure(now, series.model.step_ms)

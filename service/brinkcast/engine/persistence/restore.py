@@ -36,6 +36,7 @@ def current(tail: bytes | None, blocks: Blocks | None, records: list[JournalReco
 def extend(history: History, records: Iterable[JournalRecord]) -> None:
     for _, reading, _, kind in records:
         history.add(_kind_in_format_1(history, reading) if kind is None else kind, reading, True)
+    history.pack()
 
 
 def _kind_in_format_1(history: History, reading: Reading) -> int:

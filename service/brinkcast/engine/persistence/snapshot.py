@@ -10,7 +10,7 @@ from brinkcast.engine.alerts.stuck import Stuck
 from brinkcast.engine.config import SeriesConfig
 from brinkcast.engine.envelope import Damaged, NewerFormat, plain, seal, unseal
 from brinkcast.engine.history.backlog import Backlog
-from brinkcast.engine.model.failures import ModelFailures
+from brinkcast.engine.model.relearn import ModelFailures
 from brinkcast.engine.model.series_model import SeriesModel
 from brinkcast.engine.series import Series
 from brinkcast.engine.time.aggregate import Bucket
@@ -67,7 +67,7 @@ def load(name: str, data: bytes, likely_config: SeriesConfig) -> Series:
         spans, bucket = state["late_episodes"]
         series.late_episodes = LateEpisodes(spans, Bucket(**bucket))
         series.episodes = [Episode(**episode) for episode in state["episodes"]]
-        series.probabilities = series.model.writer.probabilities()
+        series.probabilities = series.model.probabilities()
     except (Damaged, NewerFormat):
         raise
     except Exception as error:  # whatever the bytes do, they may harm this series alone
