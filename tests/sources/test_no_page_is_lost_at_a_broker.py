@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from paho.mqtt.client import topic_matches_sub
 
-from brinkcast.sources.mqtt_topics import covers, to_subscribe
+from brinkcast.sources.mqtt_topics import covers, overlapping, to_subscribe
 from tests.sources.servers import Mosquitto
 from tests.sources.test_mqtt_loses_and_repeats_nothing import numbers, source, subscribed, values
 from tests.support.proxy import Proxy
@@ -55,6 +55,8 @@ def test_the_filters_that_are_subscribed_fit_the_same_topics(filters, levels):
     fits = [topic_matches_sub(each, topic) for each in filters]
     assert [covers(each, topic) for each in filters] == fits
     assert any(topic_matches_sub(each, topic) for each in to_subscribe(filters, [])) == any(fits)
+    fitting = {each for each, does in zip(filters, fits, strict=True) if does}
+    assert len(fitting) < 2 or fitting <= set(overlapping(filters))
 
 
 class OldBroker(Proxy):

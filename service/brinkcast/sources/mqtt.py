@@ -21,7 +21,7 @@ from brinkcast.ingest.entries import encode
 from brinkcast.settings.sources import MqttSource
 from brinkcast.sources.mqtt_client import Client, connect
 from brinkcast.sources.mqtt_payloads import Payloads, Result, SkippedPayload
-from brinkcast.sources.mqtt_topics import covers, is_further_copy, number_of, to_subscribe
+from brinkcast.sources.mqtt_topics import covers, is_further_copy, number_of, overlapping, to_subscribe
 from brinkcast.sources.report import SourceReport
 from brinkcast.sources.writer import MOST_PER_WRITE, Writer
 from brinkcast.store.sources import KEEP_RECEIPTS, Fields, Write, as_fields
@@ -101,7 +101,7 @@ class Subscriber:
         try:
             self._report.working(despite=await self._subscribe(client))
             while True:
-                await self._write(client, await client.arrivals())
+                await self._write(client, await client.arrivals(MOST_PER_WRITE))
         finally:
             is_short = not was_tried and time.monotonic() - began < _TRIAL_S
             self._short_connections = self._short_connections + 1 if is_short else 0
@@ -115,7 +115,11 @@ class Subscriber:
         cursor.topics = topics
         if self._writer.store.cursor != orjson.dumps(cursor):
             await self._writer.write(Write(orjson.dumps(cursor)))
-        self._subscribed = [t for t in topics if await client.subscribe_to(t, number_of(t))]
+        numbers = {t: number_of(t) for t in overlapping(topics)}  # the others parse faster without
+        self._subscribed = [t for t in topics if await client.subscribe_to(t, numbers.get(t))]
+        if numbers and not client.numbers_subscriptions:
+            text = f"its broker may repeat messages, as {' and '.join(map(repr, numbers))} overlap"
+            self._report.say("overlap", text, every_s=86_400)
         if refused := [topic for topic in topics if topic not in self._subscribed]:
             refusal = f"its broker refuses the subscription to {refused[0]!r}"
             self._report.say("refused", refusal)
@@ -126,7 +130,7 @@ class Subscriber:
         batch = _Batch()
         while waiting and max(len(batch.messages), batch.size) < MOST_PER_WRITE:
             batch.messages.append(message := waiting.popleft())
-            if reason := self._why_not_new(message, client):
+            if reason := self._why_not_new(message):
                 self._report.skipped(reason)
             else:
                 results = self._payloads.read(message.topic, bytes(message.payload))
@@ -169,7 +173,7 @@ class Subscriber:
                 receipts.append(_receipt(message))
         return Write(orjson.dumps(self._cursor), entries, labels, rejected, receipts)
 
-    def _why_not_new(self, message: MQTTMessage, client: Client) -> str | None:
+    def _why_not_new(self, message: MQTTMessage) -> str | None:
         if message.retain:
             return "retained"
         # The worker died, or the connection broke, between the write and the acknowledgement.
@@ -178,9 +182,6 @@ class Subscriber:
         if not any(covers(topic, message.topic) for topic in self._source.topics):
             return "other_topic"
         fitting = [topic for topic in self._subscribed if covers(topic, message.topic)]
-        if len(fitting) > 1 and not client.numbers_subscriptions:
-            text = f"{fitting[0]!r} and {fitting[1]!r} overlap, so its broker may repeat messages"
-            self._report.say("overlap", text, every_s=86_400)
         numbers = getattr(message.properties, "SubscriptionIdentifier", ())
         return "overlap" if is_further_copy(fitting, numbers) else None
 

@@ -118,11 +118,13 @@ class Client(aiomqtt.Client):
         await asyncio.wait([self._disconnected], timeout=seconds)
         return self._disconnected.done()
 
-    async def subscribe_to(self, topic: str, number: int) -> bool:
+    async def subscribe_to(self, topic: str, number: int | None) -> bool:
         """False if the broker refuses. Messages will carry the number, if the broker can do so."""
-        numbered = _properties(PacketTypes.SUBSCRIBE, SubscriptionIdentifier=number)
+        numbered = None
+        if number and self.numbers_subscriptions:
+            numbered = _properties(PacketTypes.SUBSCRIBE, SubscriptionIdentifier=number)
         answer: asyncio.Future[Any] = asyncio.ensure_future(
-            self.subscribe(topic, 1, properties=numbered if self.numbers_subscriptions else None)
+            self.subscribe(topic, 1, properties=numbered)
         )
         try:
             await asyncio.wait([answer, self._disconnected], return_when=asyncio.FIRST_COMPLETED)
@@ -132,14 +134,25 @@ class Client(aiomqtt.Client):
             raise aiomqtt.MqttError("closed")
         return not answer.result()[0].is_failure
 
-    async def arrivals(self) -> deque[MQTTMessage]:
+    async def arrivals(self, most: int) -> deque[MQTTMessage]:
         """Waits for messages. Those that came before the connection broke are handed out first."""
         while not self._waiting:
             if self._disconnected.done():
                 raise aiomqtt.MqttError("closed") from self._disconnected.exception()
             self._arrival.clear()
             await self._arrival.wait()
+        self._read_ahead(most)
         return self._waiting
+
+    def _read_ahead(self, most: int) -> None:
+        """aiomqtt reads one message in each turn of the event loop, however long the turns take."""
+        count = 0
+        while count < len(self._waiting) < most and not self._disconnected.done():
+            count = len(self._waiting)
+            try:
+                self._client.loop_read()
+            except Exception as error:  # as aiomqtt treats it
+                self._disconnected.set_exception(error)
 
     def acknowledge(self, message: MQTTMessage) -> None:
         self._waiting_bytes -= _MESSAGE_BYTES + len(message.payload)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import zlib
 from collections.abc import Sequence
+from itertools import zip_longest
 
 _SHARED = re.compile(r"^\$share/[^/]+/")
 _MOST_NUMBERS = 0x0FFF_FFFF
@@ -43,6 +44,24 @@ def to_subscribe(topics: Sequence[str], earlier: Sequence[str]) -> list[str]:
 def _replaces(topic_filter: str, other: str) -> bool:
     """A shared subscription gets only some of its messages."""
     return not _SHARED.match(topic_filter) and covers(topic_filter, other)
+
+
+def overlapping(filters: Sequence[str]) -> list[str]:
+    """Those that may have a topic in common with another.
+
+    >>> overlapping(["home/#", "+/air", "shed/+/air"])
+    ['home/#', '+/air']
+    """
+    return [one for one in filters if any(one != other and _meet(one, other) for other in filters)]
+
+
+def _meet(one: str, other: str) -> bool:
+    for levels in zip_longest(_SHARED.sub("", one).split("/"), _SHARED.sub("", other).split("/")):
+        if "#" in levels:
+            return True
+        if None in levels or (levels[0] != levels[1] and "+" not in levels):
+            return False
+    return True
 
 
 def number_of(topic_filter: str) -> int:
