@@ -3,12 +3,14 @@ import subprocess
 
 import pytest
 
+from brinkcast.configuration.checks.rows import unused_rows
 from brinkcast.configuration.load import load_configuration
 from brinkcast.core.errors import BrinkcastError
 from brinkcast.engine.config import SeriesConfigs
 from brinkcast.engine.persistence import snapshot
 from brinkcast.engine.series import Series
 from tests.support.runs import undisturbed, wave
+from tests.support.servers import until
 from tests.support.service import BRINKCAST, environment
 
 
@@ -60,6 +62,32 @@ def test_rows_that_cannot_work_are_named_once(load):
 def test_a_bad_row_is_an_error(load, rule, table, cause):
     with pytest.raises(BrinkcastError, match=f"limits.csv: .*{cause}"):
         load(rule, table)
+
+
+def test_a_row_describes_its_series_over_the_series_table(load):
+    rule = '[[series]]\nunit = "B"\nlabels = { team = "ops", site = "n" }'
+    settings, warnings = load(rule, "series,below,title,label.team\na,1 GB,Root disk,db\nb,5,,")
+    assert settings.describe("a")[:3] == ("Root disk", "B", {"team": "db", "site": "n"})
+    assert settings.describe("b")[:3] == (None, "B", {"team": "ops", "site": "n"})
+    assert (thresholds(settings, "a"), warnings) == ([(None, 1e9)], [])
+
+
+def test_a_row_that_fits_no_series_is_named_with_the_one_that_it_resembles(load):
+    settings, _ = load("above = -15", "series,above\nshed,1\nf-5,-70\nfreezr-6,-70\nf-7.temp,1")
+    series = ["f-55.temp", "f-5.temp", "freezer-6", "f-7.temp"]
+    (warning,) = unused_rows(settings, series)
+    assert ": 'f-5' (is it 'f-5.temp'?), 'freezr-6' (is it 'freezer-6'?), 'shed'; " in warning
+    assert list(unused_rows(settings, ["shed", "f-5", "freezr-6", "f-7.temp"])) == []
+
+
+def test_the_service_warns_of_a_row_that_fits_no_series(tmp_path, server, stream, serve):
+    (tmp_path / "limits.csv").write_text("series,above\nfreezer-1.temp,-70\nfreezer-2,-70")
+    stream.send([(f"freezer-{number}.temp", 1_700_000_000_000, -80) for number in (1, 2)])
+    worker = serve(server.url, '[[alerts]]\nabove = -15\nthresholds = "limits.csv"')
+    event = until(stream.events, what=worker.log)[0]
+    assert event["kind"] == "unused_rows"
+    assert "so far: 'freezer-2' (is it 'freezer-2.temp'?);" in event["detail"]
+    assert event["detail"] in worker.log()
 
 
 def test_a_snapshot_holds_only_its_own_row(load):

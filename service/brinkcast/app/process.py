@@ -8,9 +8,11 @@ import logging
 import signal
 from collections.abc import Callable, Coroutine, Iterable
 from contextlib import AsyncExitStack
+from functools import partial
 from typing import Any
 
 from brinkcast.app.reload import Reloads
+from brinkcast.app.table_watch import watch_tables
 from brinkcast.engine.model.warm_up import warm_up
 from brinkcast.settings.live import LiveSettings
 from brinkcast.worker.heap import keep_buffers
@@ -19,7 +21,7 @@ from brinkcast.worker.service import Worker
 log = logging.getLogger(__name__)
 
 _YOUNG_OBJECTS = 100_000  # more than a batch makes, so that they die before they are scanned
-Companion = Callable[[], Coroutine[Any, Any, None]]
+Companion = Callable[[], Coroutine[Any, Any, object]]
 
 
 def run_worker(
@@ -58,7 +60,8 @@ async def _run(
             from brinkcast.web import serve_http
 
             await stack.enter_async_context(serve_http(worker))
-        jobs = (stop.wait, worker.run, reloads.follow, *companions)
+        jobs: list[Companion] = [stop.wait, worker.run, reloads.follow, *companions]
+        jobs.append(partial(watch_tables, worker))
         tasks = [asyncio.create_task(job()) for job in jobs]
         done, running = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         for task in running:

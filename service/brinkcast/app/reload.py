@@ -155,4 +155,5 @@ def _hash(settings: Settings) -> int:
     """Shows a standby that missed a reload, and would take over with other rules."""
     tables = [{s: (r.above, r.below) for s, r in rule.rows.items()} for rule in settings.alerts]
     written = settings.model_dump(mode="json", include={"series", "alerts"})
-    return zlib.crc32(orjson.dumps([written, tables], option=orjson.OPT_SORT_KEYS))
+    described = [{s: list(d) for s, d in rule.descriptions.items()} for rule in settings.alerts]
+    return zlib.crc32(orjson.dumps([written, tables, described], option=orjson.OPT_SORT_KEYS))

@@ -21,23 +21,23 @@ def load_configuration(config: Path | None = None, **flags: Any) -> Configuratio
     """For the commands that judge rules. A flag that is None was not given."""
     settings, notes = load_settings(config, **flags), list[str]()
     folder = path.parent if (path := config_path(config)) else Path()
-    rules = tuple(_with_table(rule, folder, notes) for rule in settings.alerts)
+    rules = tuple(_with_table(rule, settings, folder, notes) for rule in settings.alerts)
     settings = settings.model_copy(update={"alerts": rules})
     return Configuration(settings, [*notes, *check_settings(settings)])
 
 
-def _with_table(rule: Rule, folder: Path, notes: list[str]) -> Rule:
+def _with_table(rule: Rule, settings: Settings, folder: Path, notes: list[str]) -> Rule:
     if rule.thresholds is None:
         return rule
     from brinkcast.ingest.thresholds import read_thresholds  # slow to import
 
     path = (folder / rule.thresholds).absolute()  # so that "-" is never standard input
     try:
-        table = read_thresholds(path)
+        table = read_thresholds(path, lambda series: settings.describe(series).unit)
     except BrinkcastError as error:
         raise BrinkcastError(f"the thresholds of rule {rule.name!r}: {error}") from None
     notes += (f"rule {rule.name!r}: {rule.thresholds}: {note}" for note in table.notes)
     try:
-        return rule.with_rows(table.by_series)
+        return rule.with_rows(table.by_series).with_descriptions(table.descriptions)
     except ValueError as error:
         raise BrinkcastError(f"the thresholds of rule {rule.name!r}: {path}: {error}") from None

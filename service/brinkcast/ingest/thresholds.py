@@ -6,10 +6,12 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from difflib import get_close_matches
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+from pydantic import TypeAdapter, ValidationError
 
 from brinkcast.core.errors import BrinkcastError, Unusable
 from brinkcast.core.limits import check_name, quote
@@ -18,14 +20,26 @@ from brinkcast.ingest.files.cells import bare_name, is_blank
 from brinkcast.ingest.files.source import read_text
 from brinkcast.ingest.files.table import clean_name
 from brinkcast.ingest.files.value_column import EITHER_WAY, marks_shown
-from brinkcast.ingest.numbers import number_with_mark
+from brinkcast.ingest.numbers import number_with_mark, tidy
+from brinkcast.settings.descriptions import Description, Labels, Title, Unit, is_label_name
 
 _SEPARATORS = "\t;|, "
 _SIDES = ("above", "below")
+_OPTIONAL = ("title", "unit", "labels")
+_LABEL_COLUMN = re.compile(r"\s*labels?(?:\s*[.:_]\s*| (?=[a-z]\w*\s*$))(\S.*?)\s*", re.I | re.A)
+_LABEL_PAIR = re.compile(
+    r"""([^\s,;=]+)\s*=\s*(?:"([^"]*)"|(.*?))\s*(?:[,;]\s*|\s(?=[^\s,;=]+=)|$)"""
+)
+_UNIT_IN_HEADING = re.compile(r"[(\[](.+)[)\]]")
+_DESCRIPTION = TypeAdapter(tuple[Title | None, Unit | None, Labels])
 _HEAD_LINES = 300  # the header is looked for among these
 _SPREADSHEET_ERROR = re.compile(r"\s*#")  # a formula that failed is no blank
 _LIKE_A_TYPO = 0.75
+# Right after a digit, these are as likely a slip for a digit, or a multiplier, as a unit.
+_DOUBTFUL_SUFFIX = re.compile(r"[OoIl]+|[SBKMGT]")
 _RULER = re.compile(r"[\s:=-]*")
+
+T = TypeVar("T")
 
 
 class Thresholds(NamedTuple):
@@ -35,29 +49,43 @@ class Thresholds(NamedTuple):
 
 class ThresholdTable(NamedTuple):
     by_series: dict[str, Thresholds]  # without the rows that give neither
+    descriptions: dict[str, Description]  # of the rows that give a title, a unit or labels
     notes: list[str]  # what was assumed, to be logged
+
+
+class _Header(NamedTuple):
+    separator: str
+    line: int
+    cells: list[str]
+    names: list[str]
 
 
 class _Row(NamedTuple):
     line: int
     series: str
     cells: dict[str, str]  # by side, unless blank
+    description: Description
 
 
-def read_thresholds(path: str | Path) -> ThresholdTable:
-    """Reads the columns `series`, and `above` or `below` or both; any others are ignored.
+def read_thresholds(
+    path: str | Path, unit_of: Callable[[str], str | None] = lambda _: None
+) -> ThresholdTable:
+    """Reads the columns `series`, `above` or `below` or both, `title`, `unit` and labels.
 
-    Raises `BrinkcastError`, naming the line. No threshold is ever skipped.
+    `unit_of` gives the unit of a series whose row does not. Raises `BrinkcastError`, naming the
+    line. No threshold is ever skipped.
     """
     notes: list[str] = []
     try:
         text = read_text(str(path), None, notes, has_flags=False)
-        separator, header_line, names = _find_header(text)
-        rows = list(_rows(text, separator, header_line, names))
-        by_series = _by_series(rows, separator, notes)
+        header = _find_header(text, notes)
+        rows = list(_rows(text, header))
+        reader = _ThresholdReader(header, rows, unit_of, notes)
+        thresholds = _by_series([(row, reader.read(row)) for row in rows if row.cells])
+        described = _by_series([(r, r.description) for r in rows if r.description != Description()])
     except BrinkcastError as error:
         raise BrinkcastError(f"{path}: {error}") from None
-    return ThresholdTable(by_series, list(dict.fromkeys(notes)))
+    return ThresholdTable(thresholds, described, list(dict.fromkeys(notes)))
 
 
 def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -78,30 +106,46 @@ def _heading(cell: str) -> str:
     return bare_name(re.sub(r"^[#\s]+|[,;]\s*\S*$", "", cell))
 
 
-def _find_header(text: str) -> tuple[str, int, list[str]]:
-    """The separator, the header's line and its names."""
+def _find_header(text: str, notes: list[str]) -> _Header:
     head = "\n".join(text.split("\n", _HEAD_LINES)[:_HEAD_LINES])
     for separator in _SEPARATORS:
         for line, row in _split(head, separator):
             names = list(map(_heading, row))
             if "series" in names and any(side in names for side in _SIDES):
-                _check_header(line, names)
-                return separator, line, names
+                _check_header(line, row, names, notes)
+                return _Header(separator, line, row, names)
     first = quote(text.strip().partition("\n")[0])
     raise BrinkcastError(
         f"no line names the columns 'series' and 'above' or 'below'; the file begins {first}"
     )
 
 
-def _check_header(line: int, names: list[str]) -> None:
-    for wanted in ("series", *_SIDES):
+def _check_header(line: int, cells: list[str], names: list[str], notes: list[str]) -> None:
+    others = [name for name, cell in zip(names, cells, strict=True) if not _label_name(cell)]
+    for wanted in ("series", *_SIDES, *_OPTIONAL):
         if names.count(wanted) > 1:
             raise BrinkcastError(f"line {line} has the column {wanted!r} twice")
-        if wanted not in names and (typos := get_close_matches(wanted, names, 1, _LIKE_A_TYPO)):
-            raise BrinkcastError(f"line {line} has a column {quote(typos[0])}; call it {wanted!r}")
+        if wanted not in names and (typos := get_close_matches(wanted, others, 1, _LIKE_A_TYPO)):
+            if wanted not in _OPTIONAL:
+                raise BrinkcastError(
+                    f"line {line} has a column {quote(typos[0])}; call it {wanted!r}"
+                )
+            notes.append(f"Ignored the column {quote(typos[0])}; to use it, call it {wanted!r}.")
+    for label in filter(None, map(_label_name, cells)):
+        if not is_label_name(label):
+            raise BrinkcastError(f"line {line}: {_no_label_name(label)}")
 
 
-def _rows(text: str, separator: str, header_line: int, names: list[str]) -> Iterator[_Row]:
+def _label_name(heading: str) -> str | None:
+    return found[1] if (found := _LABEL_COLUMN.fullmatch(heading)) else None
+
+
+def _no_label_name(name: str) -> str:
+    return f"{quote(name)} is not a label name; use letters, digits and _"
+
+
+def _rows(text: str, header: _Header) -> Iterator[_Row]:
+    separator, header_line, _, names = header
     for line, row in _split(text, separator):
         if line <= header_line or all(map(_RULER.fullmatch, row)):
             continue
@@ -123,62 +167,129 @@ def _rows(text: str, separator: str, header_line: int, names: list[str]) -> Iter
         if len(row) == 1 and re.search(r"[\t;|,]\s*-?\d", series):
             raise BrinkcastError(f"line {line} has another separator than the header")
         is_unit_row = not series and not any(re.search(r"\d", cell) for cell in cells.values())
-        if cells and not is_unit_row:
-            try:
-                yield _Row(line, check_name(series), cells)
-            except Unusable as problem:
-                raise BrinkcastError(f"line {line}: {str(problem).partition(': ')[2]}") from None
+        try:
+            if not is_unit_row and (
+                (description := _describe(row, header)) != Description() or cells
+            ):
+                yield _Row(line, check_name(series), cells, description)
+        except Unusable as problem:
+            raise BrinkcastError(f"line {line}: {str(problem).partition(': ')[2]}") from None
+        except ValueError as error:
+            raise BrinkcastError(f"line {line}: {error}") from None
+
+
+def _describe(row: list[str], header: _Header) -> Description:
+    cells = ["" if is_blank(cell) else " ".join(clean_name(cell).split()) for cell in row]
+    named = dict(zip(header.names, cells, strict=False))
+    pairs = named.get("labels", "").removeprefix("{").removesuffix("}").strip()
+    if _LABEL_PAIR.sub("", pairs):
+        raise ValueError(f"write labels as in team=ops; site=north, not {quote(pairs)}")
+    labels = {name: quoted or bare for name, quoted, bare in _LABEL_PAIR.findall(pairs)}
+    for heading, cell in zip(header.cells, cells, strict=False):
+        if cell and (name := _label_name(heading)):
+            labels[name] = cell
+    if wrong := [name for name in labels if not is_label_name(name)]:
+        raise ValueError(_no_label_name(wrong[0]))
+    try:
+        given = named.get("title") or None, named.get("unit") or None, labels
+        return Description(*_DESCRIPTION.validate_python(given))
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise ValueError(f"in {_OPTIONAL[int(fault['loc'][0])]!r}: {fault['msg']}") from None
 
 
 def _is_filled(cell: str) -> bool:
     return not is_blank(cell) or _SPREADSHEET_ERROR.match(cell) is not None
 
 
-def _by_series(rows: list[_Row], separator: str, notes: list[str]) -> dict[str, Thresholds]:
-    marks = marks_shown(units.split_unit(cell)[0] for row in rows for cell in row.cells.values())
-    found: dict[str, tuple[int, Thresholds]] = {}
-    for row in rows:
-        try:
-            thresholds = _thresholds(row, marks, separator, notes)
-        except ValueError as error:
-            raise BrinkcastError(f"line {row.line}: {error}") from None
-        line, earlier = found.setdefault(row.series, (row.line, thresholds))
-        if earlier != thresholds:
+def _by_series(entries: list[tuple[_Row, T]]) -> dict[str, T]:
+    found: dict[str, tuple[int, T]] = {}
+    for row, entry in entries:
+        line, earlier = found.setdefault(row.series, (row.line, entry))
+        if earlier != entry:
+            what = "other thresholds" if isinstance(entry, Thresholds) else "another description"
             raise BrinkcastError(
-                f"line {row.line}: {quote(row.series)} has other thresholds in line {line}; "
+                f"line {row.line}: {quote(row.series)} has {what} in line {line}; "
                 "give each series one row"
             )
-    return {series: thresholds for series, (_, thresholds) in found.items()}
+    return {series: entry for series, (_, entry) in found.items()}
 
 
-def _thresholds(row: _Row, marks: set[str], separator: str, notes: list[str]) -> Thresholds:
-    parts = {side: units.split_unit(cell) for side, cell in row.cells.items()}
-    numbers = {side: _number(side, row.cells[side], marks, separator) for side in parts}
-    stated = sorted({unit for _, unit in parts.values() if unit})
-    if len(stated) > 1:
-        raise ValueError(
-            f"{' and '.join(map(quote, stated))} differ; give both in the readings' unit"
-        )
-    notes += (f"Dropped the unit {quote(unit)}; the readings must be in it." for unit in stated)
-    above, below = map(numbers.get, _SIDES)
-    if above is not None and below is not None and below >= above:
-        raise ValueError(f"`below` ({below:g}) must be less than `above` ({above:g}); swap them")
-    return Thresholds(above, below)
+class _ThresholdReader:
+    def __init__(
+        self,
+        header: _Header,
+        rows: list[_Row],
+        unit_of: Callable[[str], str | None],
+        notes: list[str],
+    ) -> None:
+        self._separator, self._unit_of, self._notes = header.separator, unit_of, notes
+        cells = (cell for row in rows for cell in row.cells.values())
+        self._marks = marks_shown(units.split_unit(cell)[0] for cell in cells)
+        self._units = {  # by side, as in "above (°C)"
+            name: found[1].strip()
+            for name, cell in zip(header.names, header.cells, strict=True)
+            if (found := _UNIT_IN_HEADING.search(cell))
+        }
 
-
-def _number(side: str, cell: str, marks: set[str], separator: str) -> float:
-    text = units.split_unit(cell)[0]
-    with_point, with_comma = number_with_mark(text, "."), number_with_mark(text, ",")
-    if EITHER_WAY.fullmatch(text):
-        # Semicolons are what spreadsheets write where the point groups thousands.
-        marks = marks or ({"."} if "." in text and separator != ";" else set())
-        if len(marks) != 1:
-            raise ValueError(
-                f"{quote(cell)} in {side!r} could be {with_point:g} or {with_comma:g}; "
-                "write it without a thousands mark, or with four decimals"
+    def read(self, row: _Row) -> Thresholds:
+        try:
+            found = {side: self._threshold(side, row) for side in row.cells}
+        except ValueError as error:
+            raise BrinkcastError(f"line {row.line}: {error}") from None
+        dropped = sorted({unit for _, unit in found.values() if unit})
+        above, below = (found[side][0] if side in found else None for side in _SIDES)
+        if len(dropped) > 1:
+            fault = f"{' and '.join(map(quote, dropped))} differ; give both in the readings' unit"
+        elif above is not None and below is not None and below >= above:
+            fault = f"`below` ({below:g}) must be less than `above` ({above:g}); swap them"
+        else:
+            self._notes += (
+                f"Dropped the unit {quote(u)}; the readings must be in it." for u in dropped
             )
-        with_point = number_with_mark(text, *marks)
-    value = with_comma if with_point is None else with_point
-    if value is None or not math.isfinite(value) or text.isalpha():
-        raise ValueError(f"{quote(cell)} in {side!r} is not a number")
-    return value
+            return Thresholds(above, below)
+        raise BrinkcastError(f"line {row.line}: {fault}")
+
+    def _threshold(self, side: str, row: _Row) -> tuple[float, str]:
+        """In the series' unit if that is known, and else with the unit that the cell states."""
+        cell, wanted = row.cells[side], row.description.unit or self._unit_of(row.series)
+        text, unit = units.split_unit(cell)
+        value, stated = self._number(side, cell, text), unit or self._units.get(side)
+        if stated and wanted:
+            if (base := units.common_base([wanted, stated])) is not None:
+                return units.convert(value, stated, wanted, base), ""
+            if row.description.unit and units.is_known(stated) and units.is_known(wanted):
+                raise ValueError(f"{side!r} is in {quote(stated)}, but the unit is {quote(wanted)}")
+        if unit != self._units.get(side) and _is_doubtful(unit, cell):
+            raise ValueError(
+                f"{quote(cell)} in {side!r} is not a number; if {quote(unit)} is its unit, "
+                "name that in a column called 'unit'"
+            )
+        return value, unit
+
+    def _number(self, side: str, cell: str, text: str) -> float:
+        with_point, with_comma = number_with_mark(text, "."), number_with_mark(text, ",")
+        if EITHER_WAY.fullmatch(text):
+            # Semicolons are what spreadsheets write where the point groups thousands.
+            marks = self._marks or ({"."} if "." in text and self._separator != ";" else set())
+            if len(marks) != 1:
+                raise ValueError(
+                    f"{quote(cell)} in {side!r} could be {with_point:g} or {with_comma:g}; "
+                    "write it without a thousands mark, or with four decimals"
+                )
+            with_point = number_with_mark(text, *marks)
+        value = with_comma if with_point is None else with_point
+        if value is None or not math.isfinite(value) or text.isalpha():
+            raise ValueError(f"{quote(cell)} in {side!r} is not a number")
+        return value
+
+
+def _is_doubtful(unit: str, cell: str) -> bool:
+    """Whether what follows the number may be part of it, as in -7O, 1OO°C, 7x and 10k."""
+    is_attached = f" {unit}" not in tidy(cell)
+    if unit in ("k", "Mil", "Bil") or (is_attached and _DOUBTFUL_SUFFIX.fullmatch(unit)):
+        return True
+    if units.is_known(unit):
+        return False
+    rest = unit.lstrip("Oo").strip()
+    return (len(unit) == 1 and unit.isalpha()) or (rest != unit and units.is_known(rest))

@@ -45,6 +45,7 @@ _OTHERS: dict[str, tuple[str, Fraction | int]] = {
     "°F": ("°F", 1),
     "F": ("°F", 1),
     "%": ("%", 1),
+    "ratio": ("%", 100),
 }
 TEMPERATURES = ("°C", "°F", "C", "F")
 

@@ -21,7 +21,13 @@ from brinkcast.ingest.entries import encode
 from brinkcast.settings.sources import MqttSource
 from brinkcast.sources.mqtt_client import Client, connect
 from brinkcast.sources.mqtt_payloads import Payloads, Result, SkippedPayload
-from brinkcast.sources.mqtt_topics import covers, is_further_copy, number_of, overlapping, to_subscribe
+from brinkcast.sources.mqtt_topics import (
+    covers,
+    is_further_copy,
+    number_of,
+    overlapping,
+    to_subscribe,
+)
 from brinkcast.sources.report import SourceReport
 from brinkcast.sources.writer import MOST_PER_WRITE, Writer
 from brinkcast.store.sources import KEEP_RECEIPTS, Fields, Write, as_fields

@@ -21,6 +21,7 @@ MOST_UNACKNOWLEDGED = 20_000  # messages that an MQTT broker may send ahead
 KEEP_RECEIPTS = MOST_UNACKNOWLEDGED + 4096
 _LEASE, _WRITE, _BACKLOG = Script("source_lease"), Script("source_write"), Script("source_backlog")
 _CLAIM, _STATE = Script("source_claim"), Script("source_state")
+_STATE_TIMES = ("expires", "down_ms", "was_down_ms", "recovered_ms", "delay_ms", "wrote_ms")
 _MOST_CLAIMED = 2000  # in one script, which keeps Redis busy
 
 Fields = Sequence[str | bytes]  # names and values in turn
@@ -53,6 +54,7 @@ class SourceState(NamedTuple):
     problem: str | None  # why it is down, or else what costs some of its series their readings
     last_outage: tuple[int, int] | None  # the start and end of the last one that is over
     delay_ms: int  # how old its readings are, by design, when they are written
+    wrote_ms: int | None  # when it last wrote any
 
 
 class Claim(NamedTuple):
@@ -103,11 +105,11 @@ async def source_states(redis: Redis, keys: Keys, settings: Settings) -> dict[st
     """The stream's sources, by name."""
     states = {}
     for source in _sources_into(keys.stream, settings):
-        fields = ["problem", "expires", "down_ms", "was_down_ms", "recovered_ms", "delay_ms"]
-        now_ms, (problem, *numbers) = await _STATE(
-            redis, [_state_key(keys, source.name)], fields=fields
+        key = _state_key(keys, source.name)
+        now_ms, (problem, *numbers) = await _STATE(redis, [key], fields=["problem", *_STATE_TIMES])
+        expires_ms, down_ms, was_down_ms, recovered_ms, delay_ms, wrote_ms = (
+            int(number or 0) for number in numbers
         )
-        expires_ms, down_ms, was_down_ms, recovered_ms, delay_ms = (int(n or 0) for n in numbers)
         states[source.name] = SourceState(
             source.name,
             source.kind,
@@ -116,6 +118,7 @@ async def source_states(redis: Redis, keys: Keys, settings: Settings) -> dict[st
             problem=problem.decode(errors="replace") if problem else None,
             last_outage=(was_down_ms, recovered_ms) if recovered_ms else None,
             delay_ms=max(delay_ms, source.delay if source.kind == "prometheus" else 0),
+            wrote_ms=wrote_ms or None,
         )
     return states
 

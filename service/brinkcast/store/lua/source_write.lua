@@ -46,6 +46,7 @@ if #args.receipts > 0 then
   call('LTRIM', receipts, -args.keep_receipts, -1)
 end
 call('HSET', source, 'sequence', args.sequence, 'cursor', args.cursor, 'last_id', last_id)
+if first_id then call('HSET', source, 'wrote_ms', now_ms()) end
 
 -- 4. Delete the source's own older entries, once applied. Other producers' entries stay.
 if first_id and args.keep_entries then
