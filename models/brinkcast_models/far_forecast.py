@@ -87,7 +87,7 @@ def _along_the_lines(row: Row, steps: Floats, levels: Sequence[float]) -> Foreca
 
 
 def _season(row: Row, steps: Floats) -> tuple[float, Floats, float]:
-    """The best season's period, its shape at these steps about its mean, and that shape's spread."""
+    """The best season's period, its shape at these steps about its mean, and the shape's spread."""
     best = cycles.best(row.seasons, row.auto["means"]["spread"]) if row.shape.has_point else -1
     season: Record = row.seasons[best] if best >= 0 else None
     if season is None or not season["visits"][: season["bins"]].all():
