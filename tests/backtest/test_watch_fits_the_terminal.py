@@ -1,6 +1,7 @@
 import fcntl
 import os
 import pty
+import re
 import select
 import struct
 import subprocess
@@ -13,6 +14,7 @@ from rich.cells import cell_len
 
 from brinkcast.core.keys import Keys
 from brinkcast.core.messages import AlertMessage, ForecastMessage
+from brinkcast.settings.root import Settings
 from brinkcast.terminal.lines import alert_line
 from brinkcast.terminal.risk_poller import RiskPoller
 from brinkcast.terminal.table import table_lines
@@ -66,7 +68,8 @@ NAMES = st.text("ab/{}=冷蔵é\x1b\n", min_size=1, max_size=200)
 def test_the_value_and_the_risk_are_whole_under_any_names(series, rule, value, width):
     lines = shown([forecast(series, value, rule)], width)
     assert max(map(cell_len, lines)) <= width
-    assert f"  {value:.12g}  82%, in about 2h15m" in lines[1]
+    (figure,) = re.findall(r"  (\S+)  82%, in about 2h15m", lines[1])
+    assert float(figure.replace(",", "")) == pytest.approx(value, rel=0.006)
     assert lines[1].isprintable()
 
 
@@ -77,8 +80,19 @@ def test_long_names_that_differ_only_in_the_middle_can_be_told_apart():
 
 
 def test_the_interval_is_shown_whole_where_it_fits():
-    assert shown([forecast("tank", 71.0, "hot")])[1].endswith("71.25 in 1m (80%: 70.5 to 72.5)")
-    assert shown([forecast(DISK)])[1].endswith("  71.25 in 1m")
+    assert shown([forecast("tank", 71.0, "hot")])[1].endswith("71.2 in 1m (80%: 70.5 to 72.5)")
+    assert shown([forecast(DISK)])[1].endswith("  71.2 in 1m")
+
+
+def test_rows_and_alerts_have_titles_and_units():
+    describe = Settings(series=[{"match": "tank", "title": "Main tank", "unit": "°C"}]).describe
+    band = {"0.8": {"lower": [6e8], "upper": [9e8]}}
+    disk = forecast(DISK.format(17), 812_345_678, "full", point=[7.5e8], intervals=band)
+    _, first, second = table_lines([forecast("tank", 71.04, "hot"), disk], {}, 100, describe)
+    assert re.match(r"Main tank +71 °C .* 71.2 °C in 1m$", first.plain)
+    assert re.search(r"db-17.* 812 MB .* 750 MB in 1m$", second.plain)
+    line = alert_line(alert(series="tank"), 80, describe("tank")).plain
+    assert line.endswith("[hot] Main tank has gone above 90 °C; now 91.5 °C.")
 
 
 def test_warm_up_shows_its_progress_beside_an_early_probability():
@@ -112,7 +126,7 @@ def test_a_row_says_stuck_for_as_long_as_that_alert_is_open(server):
 
 
 def test_q_quits_and_leaves_the_terminal_as_it_was(server, tmp_path):
-    publish(server, forecast(DISK.format(1)))
+    publish(server, forecast(DISK.format(1), intervals={}))
     ours, theirs = pty.openpty()
     fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
     modes, screen = termios.tcgetattr(theirs), bytearray()
@@ -129,7 +143,7 @@ def test_q_quits_and_leaves_the_terminal_as_it_was(server, tmp_path):
 
     try:
         until(lambda: "q quits" in read() and termios.tcgetattr(theirs) != modes, what=read)
-        assert "123456789012  82%, in about 2h15m" in read()
+        assert "123 GB  82%, in about 2h15m" in read()
         os.write(ours, b"q")
         until(lambda: read() and watching.poll() is not None, what=read)
         assert (watching.returncode, termios.tcgetattr(theirs)) == (0, modes)

@@ -6,8 +6,8 @@ from itertools import count
 import pytest
 
 from brinkcast.notify import collector, sender
+from brinkcast.notify.queue import outbox
 from brinkcast.settings.root import is_loopback
-from brinkcast.store import outbox
 from tests.notify.owner import DAY, Commits, Owner, Silencer, alert
 from tests.notify.receivers import Alertmanager, Hook
 

@@ -10,6 +10,7 @@ from prometheus_client import CollectorRegistry
 
 from brinkcast.core.keys import Keys
 from brinkcast.notify import deliver
+from brinkcast.notify.queue.state import receiver_states
 from brinkcast.settings.live import LiveSettings
 from brinkcast.settings.root import Settings
 from brinkcast.store.connection import connect_async
@@ -50,6 +51,19 @@ def late_episode(series, age_ms=HOUR):
     return alert(series, "breached", age_ms, **common), ended
 
 
+def call(url, function, *arguments):
+    """One of the store's functions, on a connection of its own."""
+
+    async def run():
+        redis = await connect_async(url)
+        try:
+            return await function(redis, KEYS, *arguments)
+        finally:
+            await redis.aclose()
+
+    return asyncio.run(run())
+
+
 class Silencer:
     def __init__(self, url):
         self._url = url
@@ -58,19 +72,12 @@ class Silencer:
         starts_ms = now_ms() + starts_in_ms
         span = {"starts_ms": starts_ms, "ends_ms": starts_ms + lasts_ms}
         silence = Silence(id=secrets.token_hex(4), match=match, rule=rule, comment="", **span)
-        asyncio.run(self._call(save_silence, silence))
+        call(self._url, save_silence, silence)
         return silence.id
 
     def end(self, silence_id):
         time.sleep(0.002)  # so that what was just committed lies before the end
-        assert asyncio.run(self._call(end_silence, silence_id))
-
-    async def _call(self, function, argument):
-        redis = await connect_async(self._url)
-        try:
-            return await function(redis, KEYS, argument)
-        finally:
-            await redis.aclose()
+        assert call(self._url, end_silence, silence_id)
 
 
 class Commits:
@@ -139,6 +146,9 @@ class Owner:
     def count(self, metric, receiver="webhook", **labels):
         labels |= {"stream": KEYS.stream, "receiver": receiver}
         return self.registry.get_sample_value(f"brinkcast_{metric}_total", labels) or 0
+
+    def state(self, receiver="webhook"):
+        return call(self._server.url, receiver_states, self._settings)[receiver]
 
     def stop(self):
         self._stop.set()

@@ -23,7 +23,7 @@ def stand_in(service, monkeypatch, folder):
         authority.cert_pem.write_to_path(folder / "ca.pem")
         monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(folder / "ca.pem"))
         hook = Hook(tls=context)
-        return hook, f"{hook.url.replace('https', 'workflows')}/flow/{TOKEN}"
+        return hook, f"{hook.url.replace('https', 'workflows')}/flow/{TOKEN}?pa=yes"
     hook = Hook(says=b"ok" if service == "slack" else b'{"ok": true}')
     if service == "ntfy":
         return hook, f"{hook.url.replace('http', 'ntfy')}/{TOKEN}?mode=private"
@@ -58,10 +58,10 @@ def shown(service, body):
 
 
 class MailServer:
-    """It knows no recipient whose name begins with "unknown"."""
+    """It knows no recipient whose name begins with "unknown", and gives `refusal` to "spam"."""
 
     def __init__(self):
-        self.port, self.messages = free_port(), []
+        self.port, self.messages, self.refusal = free_port(), [], "554 looks like spam"
         self._controller = Controller(self, "127.0.0.1", self.port, ready_timeout=60)
 
     def url(self, *recipients):
@@ -75,6 +75,8 @@ class MailServer:
         return "250 OK"
 
     async def handle_DATA(self, server, session, envelope):
+        if b"spam" in envelope.content:
+            return self.refusal
         self.messages.append(email.message_from_bytes(envelope.content, policy=email.policy.SMTP))
         return "250 OK"
 

@@ -2,17 +2,23 @@
 
 import html
 import logging
+import re
 import threading
+from pathlib import Path
 
 import pytest
+import requests
+from apprise.plugins.email import NotifyEmail
 from markdown_it import MarkdownIt
 
 from brinkcast.cli.notify_test import notify_test
 from brinkcast.core.errors import BrinkcastError
+from brinkcast.settings.apprise import load_service
 from tests.notify.owner import alert, late_episode
 from tests.notify.services import CHATS, TOKEN, MailServer, shown, stand_in
 from tests.support.servers import until
 
+AT_ONCE = {"rate": "20/s", "group_for": "0s"}
 PUBLIC = "https://ops.example/"
 
 
@@ -21,13 +27,14 @@ def service(monkeypatch, tmp_path, cleanup):
     def start(name):
         hook, url = stand_in(name, monkeypatch, tmp_path)
         cleanup(hook.close)
-        return hook, {"kind": "apprise", "url": url, "rate": "10/s"}
+        return hook, {"kind": "apprise", "url": url, **AT_ONCE}
 
     return start
 
 
 @pytest.fixture
-def mail(cleanup):
+def mail(cleanup, monkeypatch):
+    monkeypatch.setattr(NotifyEmail, "request_rate_per_sec", 0)
     server = MailServer()
     cleanup(server.stop)
     return server
@@ -89,7 +96,7 @@ def test_pagerduty_gets_an_incident_for_each_episode_and_closes_it(own, service,
 
 
 def test_mail_waits_in_the_queue_for_its_server(own, mail, commit, caplog):
-    receiver = {"kind": "apprise", "url": mail.url("ops"), "rate": "10/s"}
+    receiver = {"kind": "apprise", "url": mail.url("ops"), **AT_ONCE}
     first = own(receiver)
     commit.alerts(alert("kühl\r\nBcc: x", "breached", value=95.0))
     until(lambda: "Connection refused" in caplog.text)
@@ -103,8 +110,12 @@ def test_mail_waits_in_the_queue_for_its_server(own, mail, commit, caplog):
     assert f"has gone above 90; now 95.\n{PUBLIC}#alert=" in message.get_content().replace("\r", "")
 
 
-def test_a_wrong_recipient_is_reported_and_floods_no_other(own, mail, commit, stream):
-    own({"kind": "apprise", "url": mail.start().url("unknown", "ops"), "rate": "10/s"})
+@pytest.mark.parametrize("where", ["to", "cc", "bcc"])
+def test_a_wrong_recipient_is_reported_and_floods_no_other(own, mail, commit, stream, where):
+    url = mail.start().url("unknown", "ops")
+    if where != "to":
+        url = f"{mail.url('ops')}&{where}=unknown@plant.example"
+    owner = own({"kind": "apprise", "url": url, **AT_ONCE})
     for count, name in enumerate("ab", 1):
         commit.firing(name)
         until(lambda count=count: len(stream.events()) == count)
@@ -113,6 +124,63 @@ def test_a_wrong_recipient_is_reported_and_floods_no_other(own, mail, commit, st
     ]
     assert "only some of its recipients" in stream.events()[0]["detail"]
     assert "no such user" in stream.events()[0]["detail"]
+    state = owner.state("apprise")
+    assert state.failing_ms is None
+    assert "no such user" in state.problem
+
+
+@pytest.mark.parametrize("refusal", ["554 looks like spam", "552 too large", "451 filter failed"])
+def test_a_mail_refused_for_its_content_holds_up_no_other(own, mail, commit, stream, refusal):
+    mail.refusal = refusal
+    owner = own({"kind": "apprise", "url": mail.start().url("ops"), **AT_ONCE, "rate": "100/s"})
+    commit.firing("a", "spam", "b")
+    until(lambda: stream.events() and not owner.state("apprise").queued)
+    assert [m["Subject"] for m in mail.messages] == ["Firing: a (hot)", "Firing: b (hot)"]
+    assert [(event["kind"], event["series"]) for event in stream.events()] == [
+        ("undelivered", "spam")
+    ]
+
+
+def test_a_message_that_a_chat_refuses_with_200_holds_up_no_other(own, service, commit, stream):
+    hook, receiver = service("slack")
+
+    def answer(body):
+        hook.says = b"invalid_payload" if "spam" in shown("slack", body) else b"ok"
+        return 200
+
+    hook.answer = answer
+    own(receiver | {"rate": "100/s"})
+    commit.firing("spam", "a")
+    assert until(stream.events)[0]["series"] == "spam"
+    assert any(shown("slack", body).startswith("Firing: a") for body in hook.accepted)
+
+
+def test_mail_that_is_refused_for_all_recipients_waits(own, mail, commit, stream):
+    receiver = {"kind": "apprise", "url": mail.start().url("unknown"), **AT_ONCE, "rate": "100/s"}
+    first = own(receiver)
+    commit.firing("a", "b")
+    until(lambda: first.count("notification_failures", "apprise") > 12)
+    assert "refuses every recipient" in first.state("apprise").problem
+    first.stop()
+
+    own(receiver | {"url": mail.url("ops")})
+    assert until(lambda: mail.messages)[0]["Subject"] == "Alerts: 2 firing"
+    assert stream.events() == []
+
+
+def test_the_manuals_teams_address_is_called_as_it_is_written(monkeypatch):
+    page = (Path(__file__).parents[2] / "docs" / "notifications.md").read_text("utf-8")
+    url = re.search(r"https://\S+powerplatform\S+", page)[0]
+    url = url.replace("…", "api-version=1&sp=%2Ftriggers%2Fmanual%2Frun&sv=1.0&sig=SIGNATURE")
+    called = []
+
+    def post(address, params, **_):
+        called.append((address, params["sig"]))
+        raise requests.ConnectionError
+
+    monkeypatch.setattr(requests, "post", post)
+    load_service(url).notify(body="text")
+    assert called == [(url.partition("?")[0], "SIGNATURE")]
 
 
 def test_a_services_refusal_is_logged_and_its_pause_obeyed(own, service, commit, caplog):

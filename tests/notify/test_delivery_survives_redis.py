@@ -1,7 +1,9 @@
+import json
+
 import pytest
 
 from brinkcast import notify
-from tests.notify.owner import KEYS, alert
+from tests.notify.owner import DAY, KEYS, alert
 from tests.support.servers import until
 
 
@@ -62,6 +64,54 @@ def test_delivery_goes_on(own, hook, commit, server, mishap):
     hook.await_series("c")
 
 
+def test_losing_what_it_was_told_loses_no_resolution(own, hook, commit, server, caplog):
+    first = own({"url": hook.url})
+    commit.alerts(alert("a"), alert("old", age_ms=DAY))
+    until(lambda: hook.heard and not first.state().queued)
+    first.stop()
+    server.redis.delete(f"{KEYS.notified}:told:webhook")
+    commit.alerts(alert("old", "resolved"), alert("a", "resolved"))
+
+    own({"url": hook.url})
+    assert hook.await_series("a", "resolved") == [("a", "firing"), ("a", "resolved")]
+    assert "Redis lost" in caplog.text
+
+
+def test_a_queue_of_format_2_is_carried_on(own, hook, commit, server):
+    told, queued = alert("told"), alert("queued")
+    commit.alerts(told, queued)
+    last_id = server.redis.xrevrange(KEYS.alerts, count=1)[0][0]
+    server.redis.hset(KEYS.notified, "webhook", f"{last_id} 2")
+    stored = {f'["{a["series"]}","hot"]': json.dumps(a) for a in (told, queued)}
+    server.redis.hset(f"{KEYS.notified}:told:webhook", mapping=stored)
+    server.redis.xadd(f"{KEYS.notified}:queue:webhook", {"data": json.dumps(queued), "opens": 1})
+
+    own({"url": hook.url, "remind": "300ms"})
+    until(lambda: ("told", True) in [(b["series"], b.get("reminder")) for b in hook.accepted])
+    assert hook.accepted[0].items() >= queued.items()
+    commit.alerts(alert("told", "resolved"))
+    hook.await_series("told", "resolved")
+
+
+def test_any_worker_can_read_that_a_receiver_fails(own, start_hook, commit):
+    hook = start_hook(lambda body: 403, says=b"bad token")
+    first = own({"url": hook.url})
+    commit.firing("a")
+    began_ms = until(lambda: first.state().failing_ms)
+    first.stop()
+    second = own({"url": hook.url})
+    until(lambda: second.count("notification_failures") > 1)
+    state = second.state()
+    assert (state.failing_ms, state.queued) == (began_ms, 1)
+    assert "403" in state.problem
+
+    hook.answer = lambda body: 200
+    until(lambda: not second.state().queued)
+    hook.answer = lambda body: 403
+    commit.firing("b")
+    assert until(lambda: second.state().failing_ms) > began_ms
+
+
 def test_a_key_of_the_wrong_type_is_named_and_loses_nothing(own, hook, commit, server, caplog):
     own({"url": hook.url})
     key = f"{KEYS.notified}:told:webhook"
@@ -101,3 +151,4 @@ def test_a_removed_receiver_leaves_no_keys(own, start_hook, commit, server, monk
     own(kept)
     until(lambda: server.redis.hkeys(KEYS.notified) == ["kept"])
     assert {key.rpartition(":")[2] for key in server.redis.keys(f"{KEYS.notified}:*")} == {"kept"}
+    assert server.redis.keys("*gone") == []

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from brinkcast.core.messages import AlertMessage
 from brinkcast.notify.news import news_of
+from brinkcast.notify.notification import Notification
 from tests.notify.owner import DAY, HOUR, KEYS, MINUTE, alert, late_episode
 from tests.support.servers import until
 
@@ -104,7 +104,7 @@ def test_a_receiver_sees_whole_episodes_whatever_is_old_or_trimmed(fates):
         episode, phase = divmod(index, 3)
         state = "resolved" if index == len(fates) else ("firing", "breached", "resolved")[phase]
         if not is_trimmed:
-            message = AlertMessage.model_validate(alert("a", state, id=str(episode)))
+            message = Notification.model_validate(alert("a", state, id=str(episode)))
             heard += news_of(message, told, is_live)
             live_ids |= {message.id} if is_live and state != "resolved" else set()
 

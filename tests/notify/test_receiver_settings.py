@@ -3,6 +3,7 @@ import sys
 
 import pytest
 
+from brinkcast.configuration.checks.service import check_receivers
 from brinkcast.core.errors import BrinkcastError
 from brinkcast.settings.load import load_settings
 
@@ -34,6 +35,11 @@ NTFY = "ntfy://127.0.0.1:1/hunter2"
         ([{"url": URL, "rate": "0/m"}], "not a rate"),
         ([{"url": URL, "rate": "1/fortnight"}], "not a duration"),
         ([{"url": URL, "rate": "1/m", "kind": "alertmanager"}], "remove `rate`"),
+        ([{"url": URL, "group_for": "1m", "kind": "alertmanager"}], "remove `group_for`"),
+        ([{"url": URL, "remind": "1h", "kind": "alertmanager"}], "remove `remind`"),
+        ([{"url": "pagerduty://hunter2@b", "kind": "apprise", "group_for": "1m"}], "PagerDuty"),
+        ([{"url": URL, "group_up_to": "1m"}], "needs a `group_for`"),
+        ([{"url": URL, "labels": {"on call": "ops"}}], "not a label name"),
         ([{"url": URL, "rules": "hot"}], "must be a list"),
         ([{"url": URL}, {"url": URL}], "2 receivers are called 'webhook'; give each a `name`"),
     ],
@@ -86,3 +92,37 @@ def test_without_the_extra_the_error_says_what_to_install(monkeypatch):
 )
 def test_a_rate_is_a_gap_between_requests(receiver, gap_ms):
     assert load_settings(notify=[receiver]).notify[0].gap_ms == gap_ms
+
+
+@pytest.mark.parametrize(
+    ("url", "warning"),
+    [
+        ("workflows://prod-5.westeurope.logic.azure.com/flow/hunter2", "retired"),
+        ("workflows://a.environment.api.powerplatform.com/flow/hunter2", "lacks ?pa=yes"),
+        ("workflows://a.environment.api.powerplatform.com/flow/hunter2?pa=yes", None),
+        (NTFY, None),
+    ],
+)
+def test_a_teams_address_that_cannot_work_draws_a_warning(url, warning):
+    said = "".join(check_receivers(load_settings(notify=[{"kind": "apprise", "url": url}])))
+    assert warning in said if warning else not said
+    assert "hunter2" not in said
+
+
+@pytest.mark.parametrize(
+    ("of_rule", "of_series", "warnings"),
+    [
+        ({}, {"team": "ops"}, []),
+        ({"team": "ops"}, {}, ["stale series"]),
+        ({"team": "lab"}, {"team": "ops"}, ["rule 'hot'"]),
+        ({}, {"team": "opps"}, ["nothing has the label", "rule 'hot'", "stale series"]),
+    ],
+)
+def test_labels_that_route_alerts_to_nobody_draw_a_warning(of_rule, of_series, warnings):
+    settings = load_settings(
+        notify=[{"url": URL, "labels": {"team": "ops"}}],
+        alerts=[{"name": "hot", "above": 90.0, "labels": of_rule}],
+        series=[{"labels": of_series}],
+    )
+    for expected, said in zip(warnings, check_receivers(settings), strict=True):
+        assert expected in said

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
-from brinkcast.core.messages import AlertMessage
+from brinkcast.notify.notification import Notification
 from brinkcast.notify.text import as_text, digest, sentence
 from tests.notify.owner import HOUR, alert
 
@@ -27,7 +27,7 @@ NO_ETA = {"p10": None, "p50": None, "p90": None}
         (alert("a", "breached", below=10.0, value=-1.0), "[hot] a has gone below 10; now -1."),
         (
             alert("a", "breached", above=1e9 + 1, value=1e9 + 1.5),
-            "[hot] a has gone above 1000000001; now 1000000001.5.",
+            "[hot] a has gone above 1,000,000,001; now 1,000,000,002.",
         ),
         (
             alert("a", "stuck", rule="stuck", since_ms=0, time_ms=6 * HOUR + 61_234),
@@ -46,7 +46,7 @@ NO_ETA = {"p10": None, "p50": None, "p90": None}
     ],
 )
 def test_an_alert_reads_as_a_sentence(message, text):
-    assert sentence(AlertMessage.model_validate(message)) == text
+    assert sentence(Notification.model_validate(message)) == text
 
 
 MARKUP = [*"[]()<>*_~`|!#:@\\ \na", "](", "https://x.example", "www.x.example", "@channel", "__"]
@@ -55,7 +55,7 @@ markup = st.lists(st.sampled_from(MARKUP), min_size=1, max_size=12).map("".join)
 
 @given(markup, markup)
 def test_no_name_is_markup_or_a_mention(series, rule):
-    text = sentence(AlertMessage.model_validate(alert(series, rule=rule)))
+    text = sentence(Notification.model_validate(alert(series, rule=rule)))
     _, inline, _ = MarkdownIt("commonmark").enable("strikethrough").parse(text)
     assert {token.type for token in inline.children} == {"text"}
     assert not re.search(r"[@<\n]|://|www\.", text)
@@ -70,7 +70,7 @@ def test_ordinary_names_are_left_as_they_are(name):
 
 def test_a_digest_leads_with_the_worst_and_tells_what_came_and_went():
     messages = [alert("a"), alert("b"), alert("a", "resolved"), alert("c", "breached", value=95.0)]
-    title, body = digest([AlertMessage.model_validate(m) for m in messages], None)
+    title, body = digest([Notification.model_validate(m) for m in messages], None)
     likely = "is 82% likely to go above 90 within 3m, in about 2m20s; now 71.3."
     assert title == "Alerts: 1 breached, 1 firing, 1 resolved"
     assert body.splitlines() == [
@@ -83,7 +83,7 @@ def test_a_digest_leads_with_the_worst_and_tells_what_came_and_went():
 @settings(max_examples=30)
 @given(st.lists(st.text(min_size=1, max_size=120), min_size=2, unique=True), st.integers(128, 3000))
 def test_a_digest_fits_its_room_and_accounts_for_every_alert(names, room):
-    alerts = [AlertMessage.model_validate(alert(name)) for name in names]
+    alerts = [Notification.model_validate(alert(name)) for name in names]
     title, body = digest(alerts, "http://ops.example/", room)
     lines = body.split("\n")
     more = sum(int(line.split()[1].strip(";.")) for line in lines if line.startswith("And "))

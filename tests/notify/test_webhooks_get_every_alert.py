@@ -8,7 +8,7 @@ from itertools import pairwise
 import pytest
 
 from brinkcast.notify import sender
-from brinkcast.store.outbox import PAGE, QUEUE_LENGTH
+from brinkcast.notify.queue.outbox import PAGE, QUEUE_LENGTH
 from tests.notify.owner import KEYS, alert
 from tests.support.ports import free_port
 from tests.support.servers import until
@@ -54,6 +54,27 @@ def test_a_filter_chooses_by_series_and_rule(own, hook, commit):
         alert("boiler-3"),
     )
     assert hook.await_series("boiler-3") == [("boiler-2", "stale"), ("boiler-3", "firing")]
+
+
+def test_a_filter_chooses_by_the_labels_of_rule_series_and_source(own, hook, commit, server):
+    server.redis.hset(KEYS.labels, mapping={"sourced": '{"team": "ops"}', "lab": '{"team": "ops"}'})
+    series = [{"match": name, "labels": {"team": name}} for name in ("ops", "lab")]
+    commit.forecast("ops")
+    commit.alerts(alert("ops", "stuck", rule="stuck", id="from-before"))
+    own({"url": hook.url, "labels": {"team": "ops"}}, series=series)
+    hook.await_series("ops", "stuck")
+    commit.alerts(*(alert(name, "stale", rule="stale") for name in ("lab", "none", "sourced")))
+    commit.alerts(alert("ops", labels={"team": "lab"}), alert("ruled", labels={"team": "ops"}))
+    assert hook.await_series("ruled")[1:] == [("sourced", "stale"), ("ruled", "firing")]
+
+
+def test_people_read_titles_and_units_and_programs_plain_numbers(own, hook, commit):
+    own({"url": hook.url}, series=[{"match": "db-1", "title": "Orders", "unit": "B"}])
+    commit.alerts(alert("db-1", "breached", above=None, below=1e9, value=812_345_678.0))
+    (body,) = until(lambda: hook.accepted)
+    assert body["text"] == "[hot] Orders has gone below 1 GB; now 812 MB."
+    fields = {"series": "db-1", "value": 812_345_678, "title": "Orders", "unit": "B"}
+    assert body.items() >= fields.items()
 
 
 @pytest.mark.parametrize("status", [400, 401, 404, 429, 500, 503])

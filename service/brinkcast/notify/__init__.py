@@ -2,7 +2,8 @@
 
     alerts stream -> collector -> one queue per receiver, in Redis -> sender -> endpoint
 
-The collector decides once what a receiver is to hear; the sender repeats it until it is accepted.
+The collector decides once what a receiver is to hear; the sender gathers that into digests, and
+repeats each until it is accepted.
 """
 
 from __future__ import annotations
@@ -13,10 +14,10 @@ from contextlib import suppress
 from prometheus_client import CollectorRegistry
 
 from brinkcast.core.keys import Keys
+from brinkcast.notify.queue.outbox import forget_others
 from brinkcast.settings.live import LiveSettings
 from brinkcast.settings.notify import NotifySettings
 from brinkcast.store.connection import REDIS_ERRORS, Redis
-from brinkcast.store.outbox import Outbox, known_receivers
 
 # Long enough that a rolling change of settings, or a start with the wrong file, loses nothing.
 FORGET_AFTER_S = 3600.0
@@ -45,5 +46,4 @@ async def deliver(
                     running.append((receiver, tasks.create_task(run)))
             if not await live.outdates(revision, FORGET_AFTER_S):
                 with suppress(*REDIS_ERRORS):
-                    for name in await known_receivers(redis, keys) - {r.name for r in wanted}:
-                        await Outbox(redis, keys, name).forget()
+                    await forget_others(redis, keys, (receiver.name for receiver in wanted))

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC
 from email.utils import parsedate_to_datetime
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 from urllib.parse import quote, unquote
 
 from brinkcast.core.logs import printable
@@ -29,6 +29,8 @@ class Answer(NamedTuple):
     retry_after_s: float = 0
     may_have_arrived: bool = False  # it was sent, and no answer came
     in_part: bool = False  # accepted for only some of the URL's recipients
+    # With "receiver", it is down or busy, and would have refused any message.
+    blames: Literal["receiver", "message", "either"] = "receiver"
 
     def __str__(self) -> str:
         said = f'; it said "{self.excerpt}"' if self.excerpt else ""
@@ -62,7 +64,10 @@ def http_answer(status: int, headers: Mapping[str, str], excerpt: str) -> Answer
     fix = "; check `url` and `headers`" if status in (401, 403, 404, 405) else ""
     if status // 100 == 3:
         fix = "; redirects are not followed, so set `url` to the final address"
-    return Answer(False, status, f"it answers {status}{fix}", excerpt, _retry_after_s(headers))
+    refusal = Answer(False, status, f"it answers {status}{fix}", excerpt, _retry_after_s(headers))
+    if status in (408, 429, 502, 503, 504):
+        return refusal
+    return refusal._replace(blames="message" if status in (400, 409, 413, 422) else "either")
 
 
 def http_date_s(text: str | None) -> float | None:

@@ -6,9 +6,9 @@ from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from typing import Protocol
 
-from brinkcast.core.messages import AlertMessage
 from brinkcast.notify.answer import Answer
 from brinkcast.notify.http import Alertmanager, Webhook, open_session
+from brinkcast.notify.notification import Notification
 from brinkcast.notify.payloads import Origin
 from brinkcast.settings.notify import NotifySettings
 
@@ -18,7 +18,7 @@ class Endpoint(Protocol):
     def most_at_once(self) -> int:
         """How many alert messages one request may hold."""
 
-    async def post(self, alerts: Sequence[AlertMessage]) -> Answer:
+    async def post(self, alerts: Sequence[Notification]) -> Answer:
         """One attempt. Whatever goes wrong with the receiver is in the answer."""
 
 

@@ -11,14 +11,14 @@ from urllib.parse import urlsplit
 import aiohttp
 import orjson
 
-from brinkcast.core.messages import AlertMessage
 from brinkcast.engine.alerts.episode import RESOLVED
 from brinkcast.notify.answer import READ_BYTES, Answer, Secrets, http_answer, http_date_s
+from brinkcast.notify.notification import Notification
 from brinkcast.notify.payloads import Origin, alertmanager_alert, webhook_body, webhook_digest
+from brinkcast.notify.queue.outbox import PAGE, QUEUE_LENGTH
 from brinkcast.settings.base import format_duration
 from brinkcast.settings.notify import NotifySettings
 from brinkcast.settings.root import is_loopback
-from brinkcast.store.outbox import PAGE, QUEUE_LENGTH
 
 _ALERTS_PATH = "/api/v2/alerts"
 _HEADERS = {"content-type": "application/json", "user-agent": "brinkcast"}
@@ -77,9 +77,9 @@ class _JsonReceiver:
 class Webhook(_JsonReceiver):
     @property
     def most_at_once(self) -> int:
-        return QUEUE_LENGTH if self._receiver.rate else 1
+        return QUEUE_LENGTH if self._receiver.rate or self._receiver.group_for else 1
 
-    async def post(self, alerts: Sequence[AlertMessage]) -> Answer:
+    async def post(self, alerts: Sequence[Notification]) -> Answer:
         if len(alerts) == 1:
             body = webhook_body(alerts[0], self._origin)
         else:
@@ -93,11 +93,11 @@ class Alertmanager(_JsonReceiver):
     most_at_once = PAGE
     _lead_ms = 0  # its clock is at least this far ahead of ours; negative if it may be behind
 
-    async def post(self, alerts: Sequence[AlertMessage]) -> Answer:
+    async def post(self, alerts: Sequence[Notification]) -> Answer:
         answer, in_time = await self._post_alerts(alerts)
         return answer if in_time or not answer.accepted else (await self._post_alerts(alerts))[0]
 
-    async def _post_alerts(self, alerts: Sequence[AlertMessage]) -> tuple[Answer, bool]:
+    async def _post_alerts(self, alerts: Sequence[Notification]) -> tuple[Answer, bool]:
         """Also whether every end fell on the right side of its clock."""
         now_ms = time.time_ns() // 10**6
         ends_ms = [self._end_of(alert, now_ms) for alert in alerts]
@@ -111,7 +111,7 @@ class Alertmanager(_JsonReceiver):
         self._lead_ms = round(1000 * (date_s - time.time()))
         return answer, all((end <= 1000 * date_s) == (a.state == RESOLVED) for a, end in pairs)
 
-    def _end_of(self, alert: AlertMessage, now_ms: int) -> int:
+    def _end_of(self, alert: Notification, now_ms: int) -> int:
         if alert.state == RESOLVED:
             return now_ms + min(self._lead_ms, 0) - _DATE_PRECISION_MS
         lasts_ms = _LATE_LASTS_MS if alert.late else _RESENDS_AHEAD * self._receiver.resend

@@ -5,7 +5,7 @@ from __future__ import annotations
 import socket
 from urllib.parse import quote, urlencode
 
-from brinkcast.core.messages import AlertMessage
+from brinkcast.notify.notification import Notification
 from brinkcast.settings.root import Settings, split_address
 
 
@@ -21,6 +21,8 @@ def dashboard_url(settings: Settings) -> str | None:
     return f"http://{f'[{host}]' if ':' in host else host}:{port}/" if port else None
 
 
-def alert_url(dashboard: str | None, alert: AlertMessage) -> str | None:
+def alert_url(dashboard: str | None, alert: Notification) -> str | None:
+    if alert.source:
+        return dashboard  # an outage has no chart
     view = urlencode({"alert": alert.id, "series": alert.series}, quote_via=quote)
     return dashboard and f"{dashboard}#{view}"

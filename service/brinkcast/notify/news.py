@@ -4,38 +4,43 @@ from __future__ import annotations
 
 from typing import Literal
 
-from brinkcast.core.messages import AlertMessage, ForecastMessage
-from brinkcast.engine.alerts.episode import RESOLVED
+from brinkcast.core.messages import ForecastMessage
+from brinkcast.engine.alerts.episode import BREACHED, RESOLVED
 from brinkcast.engine.alerts.messages import STUCK, closing
+from brinkcast.notify.lookups import SeriesFacts
+from brinkcast.notify.notification import Notification
 from brinkcast.settings.rules import STALE, Rule
-from brinkcast.store.outbox import subject
 
 # A daily total is stamped with the start of its day, and is sent some time after the end of it.
 _LATE_STEPS = 2
 
 
-def is_live(age_ms: float, latest: ForecastMessage | None, max_age: int | Literal["off"]) -> bool:
+def is_live(age_ms: float, facts: SeriesFacts, max_age: int | Literal["off"]) -> bool:
     """Whether something of this age, when it was committed, was about the present."""
-    step_ms = (latest and latest.step_ms) or 0
-    return max_age == "off" or age_ms <= max_age + _LATE_STEPS * step_ms
+    step_ms = (facts.latest and facts.latest.step_ms) or 0
+    delay_ms = facts.source.delay_ms if facts.source else 0
+    return max_age == "off" or age_ms <= max_age + _LATE_STEPS * step_ms + delay_ms
+
+
+def is_history(time_ms: int, facts: SeriesFacts) -> bool:
+    """A source's history runs up to the present, so its last minutes would pass for live."""
+    return facts.history_end_ms is not None and time_ms < facts.history_end_ms
 
 
 def may_page(
-    alert: AlertMessage,
-    committed_ms: int,
-    latest: ForecastMessage | None,
-    max_age: int | Literal["off"],
+    alert: Notification, committed_ms: int, facts: SeriesFacts, max_age: int | Literal["off"]
 ) -> bool:
     """A late episode is old by nature, so it is enough that its series is live."""
+    latest = facts.latest
     time_ms = max(alert.time_ms, latest.time_ms) if alert.late and latest else alert.time_ms
-    return is_live(committed_ms - time_ms, latest, max_age)
+    return is_live(committed_ms - time_ms, facts, max_age) and not is_history(alert.time_ms, facts)
 
 
 def news_of(
-    alert: AlertMessage, told: dict[bytes, AlertMessage], may_open: bool
-) -> list[AlertMessage]:
+    alert: Notification, told: dict[bytes, Notification], may_open: bool
+) -> list[Notification]:
     """The messages that bring a receiver up to date with `alert`. Keeps `told` in step."""
-    key, news = subject(alert), []
+    key, news = alert.subject, []
     before = told.pop(key, None)
     if before and before.id != alert.id:
         news.append(lost_resolution(before))
@@ -50,22 +55,24 @@ def news_of(
     return news if before and before.state == alert.state else [*news, alert]
 
 
-def lost_resolution(alert: AlertMessage) -> AlertMessage:
+def lost_resolution(alert: Notification) -> Notification:
     """Stands in for a resolution that is no longer in the alerts stream."""
-    last = alert.model_dump()
-    return AlertMessage.model_validate(closing(last, "no longer open", last))
+    last = alert.model_dump(exclude_unset=True, exclude={"reminder"})
+    return Notification.model_validate(closing(last, "no longer open", last))
 
 
-def is_borne_out(alert: AlertMessage, latest: ForecastMessage, rule: Rule | None) -> bool:
+def is_borne_out(alert: Notification, latest: ForecastMessage, rule: Rule | None) -> bool:
     """False for an episode that only waits to resolve, such as one that a backfill opened."""
     if rule is None:
         return alert.state in (STALE, STUCK)
     crossing = latest.crossings.get(rule.name)
-    probability = (crossing and crossing.probability) or 0
-    return rule.crossed_by(latest.value) or probability >= rule.clear_limit
+    probability = crossing.probability if crossing else None
+    if rule.lasting or rule.during or rule.change_in:  # one reading does not show such a breach
+        return alert.state == BREACHED if probability is None else probability >= rule.clear_limit
+    return rule.crossed_by(latest.value) or (probability or 0) >= rule.clear_limit
 
 
-def refreshed(alert: AlertMessage, latest: ForecastMessage | None) -> AlertMessage:
+def refreshed(alert: Notification, latest: ForecastMessage | None) -> Notification:
     """An open alert with the figures of its series' newest forecast."""
     if latest is None or (crossing := latest.crossings.get(alert.rule)) is None:
         return alert

@@ -6,12 +6,11 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from brinkcast.core.messages import AlertMessage
 from brinkcast.engine.alerts.episode import RESOLVED
 from brinkcast.notify.links import alert_url
+from brinkcast.notify.notification import Notification
 from brinkcast.notify.text import digest, sentence
 from brinkcast.settings.base import format_duration
-from brinkcast.wording.alerts import number
 
 
 class Origin(NamedTuple):
@@ -19,16 +18,18 @@ class Origin(NamedTuple):
     dashboard: str | None
 
 
-def webhook_body(alert: AlertMessage, origin: Origin) -> dict[str, Any]:
+def webhook_body(alert: Notification, origin: Origin) -> dict[str, Any]:
     added = {
         "stream": origin.stream,
+        "title": alert.about.title,
+        "unit": alert.about.unit,
         "text": sentence(alert),
         "url": alert_url(origin.dashboard, alert),
     }
     return alert.model_dump(exclude_unset=True) | _known(added)
 
 
-def webhook_digest(alerts: Sequence[AlertMessage], origin: Origin) -> dict[str, Any]:
+def webhook_digest(alerts: Sequence[Notification], origin: Origin) -> dict[str, Any]:
     return _known(
         {
             "stream": origin.stream,
@@ -40,7 +41,7 @@ def webhook_digest(alerts: Sequence[AlertMessage], origin: Origin) -> dict[str, 
 
 
 def alertmanager_alert(
-    alert: AlertMessage, origin: Origin, now_ms: int, ends_ms: int
+    alert: Notification, origin: Origin, now_ms: int, ends_ms: int
 ) -> dict[str, Any]:
     """Labels are its identity, so all that changes within an episode is an annotation."""
     median_ms = alert.eta_ms.p50
@@ -48,16 +49,18 @@ def alertmanager_alert(
         "alertname": alert.rule,
         "series": alert.series,
         "stream": origin.stream,
+        "source": alert.source,
         "late": "true" if alert.late else None,  # it may come while a live episode is open
     }
     annotations = {
         "summary": sentence(alert),
         "state": alert.state,
         "episode": alert.id,
-        "value": number(alert.value),
+        "value": None if alert.source else f"{alert.value:.12g}",
         "probability": None if alert.probability is None else f"{alert.probability:.4g}",
         "time_to_threshold": None if median_ms is None else format_duration(median_ms),
         "reason": alert.reason,
+        "title": alert.about.title,
     }
     # It refuses a start after the end, which a sensor's fast clock would give.
     starts_ms = min(max(alert.since_ms, 0), now_ms, ends_ms)

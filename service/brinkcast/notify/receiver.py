@@ -12,18 +12,19 @@ from brinkcast.core.keys import Keys
 from brinkcast.notify.alertmanager import AlertmanagerSender
 from brinkcast.notify.collector import Collector
 from brinkcast.notify.endpoint import open_endpoint
+from brinkcast.notify.grouping import Grouping
 from brinkcast.notify.links import dashboard_url
+from brinkcast.notify.lookups import Lookups
 from brinkcast.notify.payloads import Origin
+from brinkcast.notify.queue.outbox import Outbox
+from brinkcast.notify.queue.pace import Pace
+from brinkcast.notify.queue.state import StateStore
 from brinkcast.notify.report import DeliveryReport
 from brinkcast.notify.sender import Sender
 from brinkcast.settings.live import LiveSettings
 from brinkcast.settings.notify import NotifySettings
-from brinkcast.settings.rules import Rule
 from brinkcast.store.connection import Redis
-from brinkcast.store.control import saved_rules
-from brinkcast.store.outbox import Outbox
-from brinkcast.store.pace import Pace
-from brinkcast.store.sources import history_end_ms
+from brinkcast.store.events import add_event
 
 _AFTER_FAILURE_S = 1
 
@@ -36,23 +37,20 @@ async def run_receiver(
     registry: CollectorRegistry,
 ) -> None:
     """Until cancelled."""
-
-    async def rules() -> dict[str, Rule]:
-        return {rule.name: rule for rule in (*await saved_rules(redis, keys), *live.current.alerts)}
-
     settings = live.current
+    lookups, state = Lookups(redis, keys, live), StateStore(redis, keys, receiver)
+    record_loss = partial(add_event, redis, keys, settings.keep_rejected, "undelivered")
+    report = DeliveryReport(registry, keys.stream, receiver.name, state, record_loss)
     # A program behind a webhook may keep each episode until its resolution.
-    outbox = Outbox(redis, keys, receiver.name, ends_late=receiver.kind == "webhook")
+    outbox = Outbox(redis, keys, receiver.name, receiver.kind == "webhook", report.damaged)
     origin = Origin(keys.stream, dashboard_url(settings))
-    record_loss = partial(outbox.record_loss, keep=settings.keep_rejected)
-    report = DeliveryReport(registry, keys.stream, receiver.name, record_loss)
     shared = Keys(min(settings.streams))
     pace = Pace(redis, shared, receiver.name, receiver.gap_ms, report.interrupted)
-    history_end = partial(history_end_ms, redis, keys, settings)
-    collector = Collector(outbox, receiver, rules, history_end, report)
+    grouping = Grouping(outbox, state, receiver.group_for, receiver.group_up_to)
+    collector = Collector(outbox, receiver, lookups, report)
     async with open_endpoint(receiver, origin) as endpoint, asyncio.TaskGroup() as tasks:
         kind = AlertmanagerSender if receiver.kind == "alertmanager" else Sender
-        sender = kind(outbox, endpoint, pace, report)
+        sender = kind(outbox, endpoint, pace, grouping, lookups, report)
         tasks.create_task(_repeat(collector.collect, report))
         tasks.create_task(_repeat(sender.send, report))
         if isinstance(sender, AlertmanagerSender):

@@ -12,6 +12,7 @@ from redis.exceptions import ResponseError
 
 from brinkcast.core.messages import AlertMessage
 from brinkcast.notify.answer import Answer
+from brinkcast.notify.queue.state import StateStore
 from brinkcast.store.connection import REDIS_ERRORS
 from brinkcast.store.scripts import cause_of
 
@@ -43,6 +44,7 @@ class DeliveryReport:
         registry: CollectorRegistry,
         stream: str,
         receiver: str,
+        state: StateStore,
         record_loss: Callable[[str, str], Awaitable[None]],
     ) -> None:
         if registry not in _SHARED:
@@ -56,6 +58,7 @@ class DeliveryReport:
             for why in ("old", "silenced", "trimmed", "refused")
         )
         self._complained = False
+        self._state, self._is_saved_as_well = state, False
 
     def delivered(self, count: int) -> None:
         self._delivered.inc(count)
@@ -63,10 +66,22 @@ class DeliveryReport:
             self._complained = False
             log.info("receiver %r: accepting alerts again", self._receiver)
 
-    def failed(self, answer: Answer) -> None:
-        self._failures.inc()
-        text = f"cannot deliver, and will keep trying: {answer}"
-        self._complained |= self._say(answer.cause, text)
+    async def answered(self, answer: Answer) -> None:
+        if not answer.accepted:
+            self._failures.inc()
+            text = f"cannot deliver, and will keep trying: {answer}"
+            self._complained |= self._say(answer.cause, text)
+        is_well = answer.accepted and not answer.in_part
+        if not (is_well and self._is_saved_as_well):
+            self._is_saved_as_well = False
+            try:
+                await self._state.save_outcome(not answer.accepted, "" if is_well else str(answer))
+                self._is_saved_as_well = is_well
+            except REDIS_ERRORS as error:  # raised, it would have an accepted message sent again
+                self.interrupted(error)
+
+    def damaged(self) -> None:
+        self._say("damaged", "Redis lost the list of what it was told; resolutions are still sent")
 
     def silenced(self, count: int) -> None:
         if count:
@@ -104,7 +119,7 @@ class DeliveryReport:
 
     async def _lost(self, topic: str, text: str, series: str) -> None:
         self._say(topic, text)
-        await self._record_loss(f"receiver {self._receiver!r}: {text}", series)
+        await self._record_loss(series, f"receiver {self._receiver!r}: {text}")
 
     def _say(
         self, topic: str, text: str, level: int = logging.WARNING, error: Exception | None = None

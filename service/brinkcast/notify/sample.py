@@ -5,10 +5,11 @@ from __future__ import annotations
 import secrets
 import time
 
-from brinkcast.core.messages import AlertMessage, Eta
+from brinkcast.core.messages import Eta
 from brinkcast.notify.answer import Answer
 from brinkcast.notify.endpoint import open_endpoint
 from brinkcast.notify.links import dashboard_url
+from brinkcast.notify.notification import Notification
 from brinkcast.notify.payloads import Origin
 from brinkcast.settings.notify import NotifySettings
 from brinkcast.settings.root import Settings
@@ -16,7 +17,7 @@ from brinkcast.settings.root import Settings
 
 async def send_sample(receiver: NotifySettings, settings: Settings) -> Answer:
     now_ms = time.time_ns() // 10**6
-    sample = AlertMessage(
+    sample = Notification(
         id=f"test-{secrets.token_hex(8)}",
         series="sample-series",
         rule="notify-test",

@@ -6,10 +6,6 @@ import logging
 from typing import Any
 
 
-def is_pagerduty(url: str) -> bool:
-    return url.lower().startswith("pagerduty://")
-
-
 def _drop(_: logging.LogRecord) -> bool:
     """Apprise's log lines hold the URL, or parts of it."""
     return False
@@ -34,3 +30,16 @@ def load_service(url: str) -> Any:
             "in the form that its documentation gives for the service"
         )
     return service
+
+
+def doubt_about_url(url: str) -> str | None:
+    """Why an address that Apprise takes will not work."""
+    service = load_service(url)
+    if getattr(service, "power_automate", True):  # which only the plugin for Teams has
+        return None
+    fix = "paste the workflow's present https:// address as `url`"
+    if ".logic.azure." in service.host.lower():
+        return f"Teams retired its logic.azure.com addresses in November 2025; {fix}"
+    if "powerplatform" in service.host.lower():
+        return f"this Teams address lacks ?pa=yes; add that, or {fix}"
+    return None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
+from collections.abc import Mapping
 from fnmatch import fnmatchcase
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
@@ -18,13 +19,16 @@ from pydantic import (
     model_validator,
 )
 
-from brinkcast.settings.apprise import is_pagerduty, load_service
-from brinkcast.settings.base import Section, Span, SpanOrOff, parse_duration
+from brinkcast.settings.apprise import load_service
+from brinkcast.settings.base import Duration, Section, Span, SpanOrOff, parse_duration
+from brinkcast.settings.descriptions import Labels
 
 _HEADER_NAME = re.compile(r"[A-Za-z0-9!#$%&'*+.^_`|~-]+")
 _FRAMING_HEADERS = {"content-length", "transfer-encoding"}
 # Under what Slack, Teams, Discord, Telegram and ntfy allow; and what PagerDuty allows for one key.
 _CHAT_RATE, _PAGERDUTY_RATE = "12/m", "120/m"
+_CHAT_GROUP_MS = 30_000
+_GROUP_GROWTH = 10  # by default, how many times `group_for` the pause between digests may reach
 
 
 def _gap_ms(rate: str) -> int:
@@ -42,20 +46,44 @@ class NotifySettings(Section):
     headers: dict[str, SecretStr] = Field({})
     match: str = "*"
     rules: tuple[str, ...] = Field(("*",), min_length=1)
+    labels: Labels = Field({})
+    given_group_for: Duration | None = Field(None, alias="group_for")
+    given_group_up_to: Span | None = Field(None, alias="group_up_to")
+    remind: Span | None = None
     max_age: SpanOrOff = parse_duration("10m")
     timeout: Span = parse_duration("10s")
     resend: Span = parse_duration("30s")
     rate: str | None = None
 
     @property
+    def is_pagerduty(self) -> bool:
+        return self.kind == "apprise" and self.url.get_secret_value().lower().startswith(
+            "pagerduty://"
+        )
+
+    @property
+    def group_for(self) -> int:
+        usual = _CHAT_GROUP_MS if self.kind == "apprise" and not self.is_pagerduty else 0
+        return usual if self.given_group_for is None else self.given_group_for
+
+    @property
+    def group_up_to(self) -> int:
+        return self.given_group_up_to or _GROUP_GROWTH * self.group_for
+
+    @property
     def gap_ms(self) -> int:
         """The least time between two requests."""
         if self.rate or self.kind != "apprise":
             return _gap_ms(self.rate) if self.rate else 0
-        return _gap_ms(_PAGERDUTY_RATE if is_pagerduty(self.url.get_secret_value()) else _CHAT_RATE)
+        return _gap_ms(_PAGERDUTY_RATE if self.is_pagerduty else _CHAT_RATE)
 
-    def wants(self, series: str, rule: str) -> bool:
-        return fnmatchcase(series, self.match) and any(fnmatchcase(rule, r) for r in self.rules)
+    def wants(self, series: str, rule: str, labels: Mapping[str, str]) -> bool:
+        return (
+            fnmatchcase(series, self.match)
+            and any(fnmatchcase(rule, glob) for glob in self.rules)
+            # As to Prometheus, a label that is absent is an empty one.
+            and all(labels.get(name, "") == value for name, value in self.labels.items())
+        )
 
     @model_validator(mode="before")
     @classmethod
@@ -108,6 +136,14 @@ class NotifySettings(Section):
             raise ValueError('only Alertmanager is resent to; set kind = "alertmanager"')
         if self.rate and self.kind == "alertmanager":
             raise ValueError("Alertmanager groups alerts by itself; remove `rate`")
+        if self.group_for and self.kind == "alertmanager":
+            raise ValueError("Alertmanager groups alerts by itself; remove `group_for`")
+        if self.remind and self.kind == "alertmanager":
+            raise ValueError("Alertmanager reminds by its `repeat_interval`; remove `remind`")
+        if self.group_for and self.is_pagerduty:
+            raise ValueError("PagerDuty could not close a digest's incident; remove `group_for`")
+        if self.given_group_up_to and not 0 < self.group_for <= self.given_group_up_to:
+            raise ValueError("`group_up_to` needs a `group_for` that is no longer than itself")
         if self.kind == "apprise":
             if self.headers:
                 raise ValueError("Apprise takes all that it needs from `url`; remove `headers`")

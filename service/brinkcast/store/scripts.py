@@ -25,13 +25,16 @@ def cause_of(error: Exception) -> str:
     return str(error).removeprefix("BRINKCAST ").partition(" script: ")[0]
 
 
+def _read(package: str, name: str) -> str:
+    return (files(package) / "lua" / f"{name}.lua").read_text("utf-8")
+
+
 class Script:
-    def __init__(self, name: str, flags: str = "") -> None:
-        """`flags` are for a script whose first line has none."""
-        folder = files("brinkcast.store") / "lua"
-        shebang, body = (folder / f"{name}.lua").read_text("utf-8").split("\n", 1)
+    def __init__(self, name: str, flags: str = "", package: str = __package__) -> None:
+        """`flags` are for a script whose first line has none. It is in the lua/ of `package`."""
+        shebang, body = _read(package, name).split("\n", 1)
         shebang += f" flags={flags}" if flags else ""
-        self._source = "\n".join([shebang, (folder / "prelude.lua").read_text("utf-8"), body])
+        self._source = "\n".join([shebang, _read(__package__, "prelude"), body])
         self._sha = sha1(self._source.encode(), usedforsecurity=False).hexdigest()
 
     async def __call__(self, redis: Redis, keys: Sequence[str], *bulk: bytes, **args: Any) -> Any:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import sys
 from datetime import UTC, datetime, timedelta
 
-from rich.cells import cell_len
 from rich.text import Text
 
 from brinkcast.core.logs import printable
 from brinkcast.core.messages import AlertMessage, ForecastMessage
-from brinkcast.settings.base import format_duration
-from brinkcast.wording.alerts import describe, number
+from brinkcast.settings.descriptions import Description
+from brinkcast.wording.alerts import describe
+from brinkcast.wording.names import display_names, shorten
+from brinkcast.wording.quantities import quantity, rough_duration
 
 STYLES = {
     "firing": "bold yellow",
@@ -26,49 +28,50 @@ def moment(time_ms: int) -> str:
     return (_EPOCH + timedelta(milliseconds=time_ms)).strftime("%Y-%m-%d %H:%M:%SZ")
 
 
-def shorten(name: str, width: int, head: float = 0.35) -> str:
-    """Leaves out the middle, as names mostly differ at their ends. `head` is the start's share.
-
-    >>> shorten("plant-7/hall-b/freezer-12", 16)
-    'plant…freezer-12'
-    """
-    if cell_len(name) <= width:
-        return name
-    start = _leading(name, int(head * width))
-    return f"{start}…{_leading(name[::-1], width - 1 - cell_len(start))[::-1]}"
-
-
-def _leading(text: str, width: int) -> str:
-    text = text[: max(width, 0)]
-    while cell_len(text) > max(width, 0):  # some characters take two columns
-        text = text[:-1]
-    return text
-
-
-def alert_line(alert: AlertMessage, name_width: int | None = None) -> Text:
+def alert_line(
+    alert: AlertMessage, name_width: int | None = None, about: Description | None = None
+) -> Text:
     state = (f"{alert.state.upper():<9}", STYLES[alert.state])
     if alert.late:  # it is over, so it must not look like a live one
         state = (f"{alert.state.upper()} (late) ", "dim")
-    if name_width:
-        names = {"series": alert.series, "rule": alert.rule}
-        alert = alert.model_copy(
-            update={key: shorten(printable(name), name_width) for key, name in names.items()}
-        )
-    return Text.assemble((moment(alert.time_ms), "dim"), " ", state, describe(alert))
+    about, width = about or Description(), name_width or sys.maxsize
+    names = {
+        "series": display_names({alert.series: about}, width)[alert.series],
+        "rule": shorten(printable(alert.rule), width),
+    }
+    said = describe(alert.model_copy(update=names), about.unit)
+    return Text.assemble((moment(alert.time_ms), "dim"), " ", state, said)
 
 
-def outlook(forecast: ForecastMessage, with_interval: bool = True) -> str:
+def reading(forecast: ForecastMessage, unit: str | None) -> str:
+    return _figure(forecast.value, forecast, unit)
+
+
+def outlook(forecast: ForecastMessage, unit: str | None, with_interval: bool = True) -> str:
     """Where the series is expected at the horizon, with its widest known interval."""
     if forecast.status != "ok" or not forecast.point or not forecast.step_ms:
         return "warming up" + ("" if forecast.warm_up is None else f" {forecast.warm_up:.0%}")
-    text = (
-        f"{number(forecast.point[-1])} in {format_duration(len(forecast.point) * forecast.step_ms)}"
-    )
-    for level, band in reversed(forecast.intervals.items()):
-        if with_interval and band.lower and band.upper:
-            span = f"{number(band.lower[-1])} to {number(band.upper[-1])}"
-            return f"{text} ({100 * float(level):g}%: {span})"
+    ahead = rough_duration(len(forecast.point) * forecast.step_ms)
+    text = f"{_figure(forecast.point[-1], forecast, unit)} in {ahead}"
+    if with_interval and (widest := _widest_interval(forecast)):
+        level, *bounds = widest
+        span = " to ".join(_figure(bound, forecast, unit) for bound in bounds)
+        return f"{text} ({100 * level:g}%: {span})"
     return text
+
+
+def _widest_interval(forecast: ForecastMessage) -> tuple[float, float, float] | None:
+    """Its level, and its bounds at the horizon."""
+    for level, band in reversed(forecast.intervals.items()):
+        if band.lower and band.upper:
+            return float(level), band.lower[-1], band.upper[-1]
+    return None
+
+
+def _figure(value: float, forecast: ForecastMessage, unit: str | None) -> str:
+    """With the digits that move, so that 1013.2 hPa and its interval do not look constant."""
+    _, lower, upper = _widest_interval(forecast) or (0, 0, 0)
+    return printable(quantity(value, unit, spread=upper - lower))
 
 
 def risk(forecast: ForecastMessage, state: str | None = None) -> tuple[str, str]:
@@ -84,5 +87,5 @@ def risk(forecast: ForecastMessage, state: str | None = None) -> tuple[str, str]
     if warning:
         return printable(rule), f"{warning}, {crossing.probability:.0%}"
     median_ms = crossing.eta_ms.p50
-    when = "" if median_ms is None else f", in about {format_duration(median_ms)}"
+    when = "" if median_ms is None else f", in about {rough_duration(median_ms)}"
     return printable(rule), f"{crossing.probability:.0%}{when}"

@@ -1,18 +1,17 @@
-"""The table of `watch`. Figures are shown whole or not at all; only names are shortened."""
+"""The table of `watch`. A figure is never cut off; only names are shortened."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from itertools import takewhile
+import sys
+from collections.abc import Callable, Mapping, Sequence
 
 from rich.cells import cell_len
 from rich.text import Text
 
-from brinkcast.core.logs import printable
 from brinkcast.core.messages import ForecastMessage
-from brinkcast.terminal.lines import STYLES, outlook, risk, shorten
-from brinkcast.wording.alerts import number
+from brinkcast.settings.descriptions import Description
+from brinkcast.terminal.lines import STYLES, outlook, reading, risk
+from brinkcast.wording.names import display_names, short_names
 
 _GAP = 2
 _FAIR_SERIES, _FAIR_RULE = 20, 8  # columns that names get before the forecast gets any
@@ -20,14 +19,26 @@ _LEAST_SERIES = 6
 
 
 def table_lines(
-    forecasts: Sequence[ForecastMessage], states: Mapping[str, str], width: int
+    forecasts: Sequence[ForecastMessage],
+    states: Mapping[str, str],
+    width: int,
+    describe: Callable[[str], Description] = lambda _: Description(),
 ) -> list[Text]:
+    about = {forecast.series: describe(forecast.series) for forecast in forecasts}
+
+    def names(room: int) -> list[str]:
+        shown = display_names(about, room)
+        return ["Series", *(shown[forecast.series] for forecast in forecasts)]
+
     risks = [risk(forecast, states.get(forecast.series)) for forecast in forecasts]
-    series = ["Series", *(printable(forecast.series) for forecast in forecasts)]
-    values = ["Now", *(number(forecast.value) for forecast in forecasts)]
+    series = names(sys.maxsize)
+    values = ["Now", *(reading(f, about[f.series].unit) for f in forecasts)]
     chances = ["Risk", *(chance for _, chance in risks)]
     rules = ["Rule", *(rule for rule, _ in risks)]
-    brief, full = (["Expected", *(outlook(f, band) for f in forecasts)] for band in (False, True))
+    brief, full = (
+        ["Expected", *(outlook(f, about[f.series].unit, band) for f in forecasts)]
+        for band in (False, True)
+    )
     warming = [f.status != "ok" for f in forecasts]
     warm_up = ["", *(cell * shown for cell, shown in zip(brief[1:], warming, strict=True))]
 
@@ -45,9 +56,10 @@ def table_lines(
         extra = [rules]
     room -= sum(_GAP + (0 if column is rules else _width(column)) for column in extra)
     if extra and extra[0] is rules:
-        extra[0] = _fit(rules, max(fair_rule, room - _width(series), room // 4))
+        fitted = short_names(rules, max(fair_rule, room - _width(series), room // 4))
+        extra[0] = [fitted[rule] for rule in rules]
         room -= _width(extra[0])
-    columns = [_fit(series, max(room, _LEAST_SERIES)), values, chances, *extra]
+    columns = [names(max(room, _LEAST_SERIES)), values, chances, *extra]
 
     padded = [_pad(column, right=column is values) for column in columns]
     rows = ((" " * _GAP).join(row).rstrip() for row in zip(*padded, strict=True))
@@ -63,18 +75,3 @@ def _pad(cells: Sequence[str], right: bool) -> list[str]:
     width = _width(cells)
     fills = [" " * (width - cell_len(cell)) for cell in cells]
     return [fill + cell if right else cell + fill for cell, fill in zip(cells, fills, strict=True)]
-
-
-def _fit(names: Sequence[str], width: int) -> list[str]:
-    """Names that would look alike are shown from where they begin to differ."""
-    alike: dict[str, set[str]] = defaultdict(set)
-    for name in names:
-        alike[shorten(name, width)].add(name)
-    shown = {}
-    for short, group in alike.items():
-        same = sum(1 for _ in takewhile(lambda at: len(set(at)) == 1, zip(*group, strict=False)))
-        shared = max(0, same - width // 3)
-        for name in group:
-            distinct = shorten("…" * bool(shared) + name[shared:], width, head=0.7)
-            shown[name] = short if len(group) == 1 else distinct
-    return [shown[name] for name in names]

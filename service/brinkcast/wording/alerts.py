@@ -8,41 +8,42 @@ from brinkcast.core.logs import printable
 from brinkcast.core.messages import AlertMessage
 from brinkcast.engine.alerts.episode import BREACHED, RESOLVED
 from brinkcast.engine.alerts.messages import STUCK
-from brinkcast.settings.base import format_duration
 from brinkcast.settings.rules import STALE
+from brinkcast.wording.quantities import exact_quantity, quantity, rough_duration
 
 
-def describe(alert: AlertMessage) -> str:
-    return printable(f"[{alert.rule}] {alert.series} {predicate(alert)}.")
+def describe(alert: AlertMessage, unit: str | None = None) -> str:
+    return printable(f"[{alert.rule}] {alert.series} {predicate(alert, unit)}.")
 
 
-def predicate(alert: AlertMessage) -> str:
+def predicate(alert: AlertMessage, unit: str | None = None) -> str:
     """What follows the series' name."""
-    now = f"now {number(alert.value)}"
+    value = quantity(alert.value, unit, beside=(alert.above, alert.below))
     if alert.late and alert.state != RESOLVED:
-        when = f"at {_moment(alert.time_ms)}, with {number(alert.value)}"
-        return f"was {_thresholds(alert)} {when}; the reading came late, and this is already over"
+        when = f"at {_moment(alert.time_ms)}, with {value}"
+        over = "the reading came late, and this is already over"
+        return f"was {_thresholds(alert, unit)} {when}; {over}"
     if alert.state == STUCK:
-        lasted = format_duration(_rounded(alert.time_ms - alert.since_ms))
-        return f"looks stuck; its value has been {number(alert.value)} for {lasted}"
+        lasted = rough_duration(alert.time_ms - alert.since_ms)
+        return f"looks stuck; its value has been {value} for {lasted}"
     if alert.state == STALE:
-        return f"has fallen silent; its last value was {number(alert.value)}"
+        return f"has fallen silent; its last value was {value}"
     if alert.state == RESOLVED:
-        return f"is resolved: {alert.reason}" if alert.reason else f"is back to normal; {now}"
+        return f"is resolved: {alert.reason}" if alert.reason else f"is back to normal; now {value}"
     if alert.state == BREACHED:
-        return f"has gone {_thresholds(alert)}; {now}"
+        return f"has gone {_thresholds(alert, unit)}; now {value}"
     chance = "likely" if alert.probability is None else f"{alert.probability:.0%} likely"
-    within = f" within {format_duration(alert.within_ms)}" if alert.within_ms else ""
-    when = f", in about {format_duration(alert.eta_ms.p50)}" if alert.eta_ms.p50 else ""
-    return f"is {chance} to go {_thresholds(alert)}{within}{when}; {now}"
+    within = f" within {rough_duration(alert.within_ms)}" if alert.within_ms else ""
+    when = f", in about {rough_duration(alert.eta_ms.p50)}" if alert.eta_ms.p50 else ""
+    return f"is {chance} to go {_thresholds(alert, unit)}{within}{when}; now {value}"
 
 
-def _thresholds(alert: AlertMessage) -> str:
+def _thresholds(alert: AlertMessage, unit: str | None) -> str:
     """The side of a band that the value is past, or else both."""
     sides = []
     for word, threshold, sign in (("below", alert.below, -1), ("above", alert.above, 1)):
         if threshold is not None:
-            sides.append(f"{word} {number(threshold)}")
+            sides.append(f"{word} {exact_quantity(threshold, unit)}")
             if sign * alert.value > sign * threshold:
                 return sides[-1]
     return " or ".join(sides)
@@ -50,13 +51,3 @@ def _thresholds(alert: AlertMessage) -> str:
 
 def _moment(time_ms: int) -> str:
     return f"{datetime.fromtimestamp(time_ms // 1000, UTC):%Y-%m-%d %H:%M:%S} UTC"
-
-
-def _rounded(ms: int) -> int:
-    """To whole minutes from an hour on, and to whole seconds below that."""
-    unit = 60_000 if ms >= 3_600_000 else 1000
-    return ms // unit * unit or ms
-
-
-def number(value: float) -> str:
-    return f"{value:.12g}"

@@ -20,7 +20,8 @@ _LABEL = re.compile(r'([^=,]+)=("(?:\\.|[^"\\])*"|[^,]*)(?:,|$)', re.S)
 # A word has the separator before it. An IP address is one word, as no part of it names the host.
 _WORD = re.compile(r"[/.:_ ]?(?:\d+(?:\.\d+){3}|[^/.:_ ]+)|[/.:_ ]")
 
-Words = list[tuple[str, bool]]  # each with whether it names the host
+_DOMAIN, _OTHER, _HOST = range(3)  # kinds of word, least telling first
+Words = list[tuple[str, int]]  # each with its kind
 
 
 def display_names(described: Mapping[str, Description], width: int) -> dict[str, str]:
@@ -91,20 +92,19 @@ def _words(names: Sequence[str]) -> list[Words]:
         by_metric[metric].append(labels)
     telling = {metric: _telling_labels(group) for metric, group in by_metric.items()}
     return [
-        [(word, False) for word in _WORD.findall(metric)]
-        + [
-            (word, label in _HOSTS and place == 0)
-            for label in telling[metric]
-            if labels.get(label)
-            for place, word in enumerate(_value_words(labels[label]))
-        ]
+        [(word, _OTHER) for word in _WORD.findall(metric)]
+        + [word for label in telling[metric] for word in _value_words(label, labels.get(label))]
         for metric, labels in split
     ]
 
 
-def _value_words(value: str) -> list[str]:
+def _value_words(label: str, value: str | None) -> Words:
+    if not value:
+        return []
     first, *rest = _WORD.findall(value)
-    return [f" {first}", *rest]
+    if label not in _HOSTS:
+        return [(word, _OTHER) for word in (f" {first}", *rest)]
+    return [(f" {first}", _HOST), *([("".join(rest), _DOMAIN)] if rest else [])]
 
 
 def _split_labels(name: str) -> tuple[str, dict[str, str]]:
@@ -124,7 +124,8 @@ def _telling_labels(group: Sequence[Mapping[str, str]]) -> list[str]:
     known = ([label for label in kind if label in present] for kind in (_HOSTS, _PLACES))
     if not (chosen := [labels[0] for labels in known if labels]):
         return present
-    while kinds(chosen) < kinds(present):
+    all_kinds = kinds(present)
+    while kinds(chosen) < all_kinds:
         chosen.append(max(present, key=lambda label: kinds([*chosen, label])))
     return chosen
 
@@ -143,23 +144,22 @@ def _shortened(names: Sequence[str], among: Mapping[str, Words], width: int) -> 
 
 
 def _without_common_words(words: Words, counts: Counter[str], width: int) -> str:
-    """The commonest go first; of equally common ones, the host last, and the middle first."""
+    """The commonest go first; of equally common ones, by kind, and then from the middle out."""
     parts: list[str | None] = [word for word, _ in words]
     most = max((counts[word] for word, _ in words), default=0)
 
-    def worth(place: int) -> tuple[bool, int, bool, float]:
-        word, is_host = words[place]
+    def worth(place: int) -> tuple[bool, int, int, float]:
+        word, kind = words[place]
         from_middle = abs(place - (len(words) - 1) / 2.5)
-        return is_host or counts[word] < most, -counts[word], is_host, from_middle
+        return kind == _HOST or counts[word] < most, -counts[word], kind, from_middle
 
+    # One ellipsis stands for each run of words that are left out.
+    length = sum(cell_len(word) for word, _ in words)
     for place in sorted(range(len(words)), key=worth)[:-1]:
-        if cell_len(_joined(parts)) <= width:
+        if length <= width:
             break
+        runs_joined = parts[max(place - 1, 0) : place + 2].count(None)
+        length += 1 - runs_joined - cell_len(words[place][0])
         parts[place] = None
-    return _joined(parts)
-
-
-def _joined(parts: Sequence[str | None]) -> str:
-    """One ellipsis stands for each run of words that are left out."""
     kept = (part or "…" for at, part in enumerate(parts) if part or at == 0 or parts[at - 1])
     return "".join(kept).strip()

@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterable
 from decimal import Decimal
 
+from brinkcast.settings.base import UNIT_MS, format_duration
+
 _DIGITS, _MOST_DIGITS = 3, 12
 Scale = tuple[tuple[float, str], ...]  # multiples of a unit and their names, smallest first
 
@@ -23,15 +25,22 @@ _SCALES: dict[str, Scale] = {
 _BINARY = {u: _multiples(u, ["", "Ki", "Mi", "Gi", "Ti", "Pi", "Ei"], 1024) for u in ("B", "B/s")}
 
 
-def quantity(value: float, unit: str | None = None, beside: Iterable[float | None] = ()) -> str:
-    """A reading or forecast: to three digits, or as many as tell it from the values `beside` it.
+def quantity(
+    value: float, unit: str | None = None, beside: Iterable[float | None] = (), spread: float = 0
+) -> str:
+    """A reading or forecast, to three digits.
+
+    It gets more to stay on its side of the thresholds `beside` it, or to show a change of `spread`.
 
     >>> quantity(812_345_678, "B"), quantity(95.6718275354), quantity(90.0004, "°C", [90])
     ('812 MB', '95.7', '90.0004 °C')
     """
     others = [other for other in beside if other is not None]
     scale = _scale(unit, others)
-    for digits in range(_DIGITS, _MOST_DIGITS + 1):
+    least = 0
+    if value and 0 < spread < abs(value):
+        least = 1 + math.ceil(math.log10(abs(value)) - math.log10(spread))
+    for digits in range(min(max(least, _DIGITS), _MOST_DIGITS), _MOST_DIGITS + 1):
         text, shown = _rounded(value, scale, digits)
         if all(_side(shown, other) == _side(value, other) for other in others):
             break
@@ -49,6 +58,17 @@ def exact_quantity(value: float, unit: str | None = None) -> str:
     while len(scale) > 1 and unit == "s" and scale[-1][0] > 1 and value * 10 % scale[-1][0]:
         scale = scale[:-1]
     return _rounded(value, scale, _MOST_DIGITS)[0]
+
+
+def rough_duration(ms: int) -> str:
+    """In its two largest units, as nobody plans by the seconds of a three-day forecast.
+
+    >>> rough_duration(3 * 86_400_000 + 4 * 3_600_000 + 61_000), rough_duration(140_200)
+    ('3d4h', '2m20s')
+    """
+    pairs = (("d", "h"), ("h", "m"), ("s", "s"))
+    grain = next((UNIT_MS[small] for large, small in pairs if ms >= UNIT_MS[large]), 1)
+    return format_duration(round(ms / grain) * grain)
 
 
 def _scale(unit: str | None, thresholds: Iterable[float]) -> Scale:

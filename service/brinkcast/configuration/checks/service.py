@@ -10,6 +10,7 @@ from pathlib import Path
 
 from brinkcast.configuration.checks.globs import are_disjoint, doubt_about
 from brinkcast.engine.alerts.messages import STUCK
+from brinkcast.settings.apprise import doubt_about_url
 from brinkcast.settings.notify import NotifySettings
 from brinkcast.settings.root import Settings
 from brinkcast.settings.rules import STALE, Rule
@@ -24,18 +25,49 @@ def check_receivers(settings: Settings) -> Iterator[str]:
         for glob in receiver.rules:
             if not any(fnmatchcase(name, glob) for name in names):
                 yield f"receiver {receiver.name!r}: {glob!r} in `rules` names no rule in the file"
+        for label, value in receiver.labels.items():
+            if not any(_may_have(settings, r, label, value) for r in (None, *settings.alerts)):
+                yield f"receiver {receiver.name!r}: nothing has the label {label} = {value!r}"
+        url = receiver.url.get_secret_value()
+        if receiver.kind == "apprise" and (doubt := doubt_about_url(url)):
+            yield f"receiver {receiver.name!r}: {doubt}"
     for rule in settings.alerts:
         yield from check_routing(settings, rule)
+    listening = [r for r in settings.notify if any(fnmatchcase(STALE, glob) for glob in r.rules)]
+    if listening and not any(_may_fit(settings, receiver, None) for receiver in listening):
+        yield (
+            "no receiver's `labels` take the alert for a stale series, which has the labels "
+            "of its series and not those of a rule; set `labels` in [[series]]"
+        )
 
 
 def check_routing(settings: Settings, rule: Rule) -> Iterator[str]:
-    if settings.notify and not any(_may_want(receiver, rule) for receiver in settings.notify):
+    wanting = [receiver for receiver in settings.notify if _may_want(receiver, rule)]
+    if settings.notify and not wanting:
         yield f"rule {rule.name!r}: no receiver's `match` and `rules` take its alerts"
+    elif wanting and not any(_may_fit(settings, receiver, rule) for receiver in wanting):
+        yield f"rule {rule.name!r}: no receiver's `labels` take its alerts"
 
 
 def _may_want(receiver: NotifySettings, rule: Rule) -> bool:
     is_named = any(fnmatchcase(rule.name, glob) for glob in receiver.rules)
     return is_named and not are_disjoint(rule.match, receiver.match)
+
+
+def _may_fit(settings: Settings, receiver: NotifySettings, rule: Rule | None) -> bool:
+    return all(_may_have(settings, rule, *label) for label in receiver.labels.items())
+
+
+def _may_have(settings: Settings, rule: Rule | None, label: str, value: str) -> bool:
+    """Whether an alert of the rule, or else a stale alert, can have this label."""
+    if rule and label in rule.labels:
+        given = [rule.labels, *(row.labels for row in rule.descriptions.values())]
+    elif not value or any(s.kind == "prometheus" or label == "topic" for s in settings.sources):
+        return True
+    else:
+        given = [row.labels for each in settings.alerts for row in each.descriptions.values()]
+        given += [table.labels for table in settings.series]
+    return any(labels.get(label) == value for labels in given)
 
 
 def check_sources(settings: Settings) -> Iterator[str]:

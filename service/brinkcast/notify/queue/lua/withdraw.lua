@@ -1,8 +1,9 @@
 #!lua flags=allow-oom
 -- Take whole episodes out of a receiver's queue, as if it had never been meant to hear of them.
-local _, _, queue, told = unpack(KEYS)
+local _, _, queue, told, sent = unpack(KEYS)
 expect_type('stream', queue)
 expect_type('hash', told)
+expect_type('zset', sent)
 
 local function episode_of(data)
   return data and data:match('^{"id":"([^"]*)"')
@@ -12,7 +13,10 @@ local withdrawn, count = {}, 0
 for _, episode in ipairs(args.episodes) do
   local id, subject = unpack(episode)
   withdrawn[id] = true
-  if episode_of(call('HGET', told, subject)) == id then call('HDEL', told, subject) end
+  if episode_of(call('HGET', told, subject)) == id then
+    call('HDEL', told, subject)
+    call('ZREM', sent, subject)
+  end
 end
 for _, entry in ipairs(call('XRANGE', queue, '-', '+')) do
   local id, fields = unpack(entry)

@@ -11,7 +11,7 @@ from brinkcast.core.keys import Keys
 from brinkcast.store.connection import REDIS_ERRORS, Redis
 from brinkcast.store.scripts import Script
 
-_SCRIPT = Script("pace")
+_SCRIPT = Script("pace", package=__package__)
 _LOOK_AGAIN_S = 5.0
 _JITTER_S = 0.02  # so that the streams that wait get their turns in no fixed order
 
