@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -15,9 +16,11 @@ from river import time_series
 
 from brinkcast_models import catalog
 from brinkcast_models.forecast import ETA_QUANTILES
+from brinkcast_models.foresight import Foresight
+from brinkcast_models.foresight import Reading as _Reading  # the name that pickles know
 from brinkcast_models.from_river.models import adapt
 from brinkcast_models.pipeline import Pipeline, step_all
-from brinkcast_models.spec import MAX_HORIZON, Spec, Threshold
+from brinkcast_models.spec import MAX_DRIVERS, MAX_HORIZON, Spec, Threshold
 
 READINGS_KEPT = 5000  # to teach a pipeline with a longer horizon, should one be asked for
 
@@ -35,13 +38,6 @@ class Crossing(NamedTuple):
     probability: float  # of at least one crossing within the horizon
     curve: list[float]  # the same, within 1, 2, 3... steps
     eta: dict[str, int | None]  # steps until the curve reaches p10, p50 and p90, if it does
-
-
-class _Reading(NamedTuple):
-    missed: int  # steps without a reading before this one
-    value: float
-    time_ms: int
-    features: dict[str, float] | None
 
 
 class Forecaster(time_series.base.Forecaster):
@@ -84,6 +80,9 @@ class Forecaster(time_series.base.Forecaster):
     >>> overflow.probability > 0.9, overflow.eta["p50"]
     (True, 11)
     """
+
+    _drivers: tuple[str, ...] = ()  # the names in `x` so far
+    _foresight: Foresight | None = None  # once `xs` has been given
 
     def __init__(
         self,
@@ -128,8 +127,9 @@ class Forecaster(time_series.base.Forecaster):
     def learn_one(self, y: float | None, x: dict | None = None, time_ms: int | None = None) -> None:
         """Learn the next reading. None or NaN stands for a missing step.
 
-        A river model uses the numbers in `x` as features. Given `step_ms`, the reading's time in
-        UTC epoch milliseconds sets the calendar and reveals missing steps.
+        The numbers in `x` are the default model's drivers, or a river model's features. Given
+        `step_ms`, the reading's time in UTC epoch milliseconds sets the calendar and reveals
+        missing steps.
         """
         if y is None or math.isnan(y):
             self._missed += 1
@@ -140,42 +140,53 @@ class Forecaster(time_series.base.Forecaster):
             self._transform.forward(y)  # refuses a value before anything has changed
         missed, time_ms = self._place(time_ms)
         features = _numbers_in(x) if self._uses_features else None
+        if x and self.model == "auto":
+            features = self._take_drivers(_numbers_in(x))
         reading = _Reading(missed, float(y), time_ms, features)
         for pipeline in self._pipelines:
             pipeline.skip(missed)
             pipeline.step(reading.value, time_ms, features)
+        if self._foresight:
+            self._foresight.learn(reading)
         self._readings.append(reading)
         self._missed = 0
 
     def forecast(self, horizon: int, xs: list[dict] | None = None) -> list[float]:
         """The steps after the latest reading; 0.0 before the first, as river's regressors give.
 
-        `xs` is not used: features are taken to keep their latest values. Beyond 1,000 steps,
-        the forecast stays level.
+        `xs` has the drivers' values for those steps, as far as they are known. A river model takes
+        its features to keep their latest values. Beyond 1,000 steps, the forecast stays level.
         """
         if not self._readings or horizon == 0:
             return [0.0] * horizon
-        point = self._reaching(min(horizon, MAX_HORIZON)).forecast.point[:horizon].tolist()
+        point = self._reaching(min(horizon, MAX_HORIZON), xs).forecast.point[:horizon].tolist()
         return point + point[-1:] * (horizon - len(point))
 
-    def forecast_interval(self, horizon: int | None = None, level: float | None = None) -> Interval:
+    def forecast_interval(
+        self, horizon: int | None = None, level: float | None = None, xs: list[dict] | None = None
+    ) -> Interval:
         """The interval at one of `levels`; by default the highest."""
         level = self.levels[-1] if level is None else level
         if level not in self.levels:
             raise ValueError(f"level {level} is not among this forecaster's levels, {self.levels}")
         horizon = self.horizon if horizon is None else horizon
-        forecast, row = self._reaching(horizon).forecast, self.levels.index(level)
+        forecast, row = self._reaching(horizon, xs).forecast, self.levels.index(level)
         lower, upper = forecast.lower[row, :horizon], forecast.upper[row, :horizon]
         return Interval(lower.tolist(), upper.tolist())
 
     def forecast_crossing(
-        self, horizon: int | None = None, *, above: float | None = None, below: float | None = None
+        self,
+        horizon: int | None = None,
+        *,
+        above: float | None = None,
+        below: float | None = None,
+        xs: list[dict] | None = None,
     ) -> Crossing:
         """How likely, and how soon, a reading is to be over `above` or under `below`."""
         if above is None and below is None:
             raise ValueError("give a threshold: above, below or both")
         horizon = self.horizon if horizon is None else horizon
-        curve, steps = self._reaching(horizon).crossing(Threshold(above, below, horizon))
+        curve, steps = self._reaching(horizon, xs).crossing(Threshold(above, below, horizon))
         eta = {
             f"p{100 * quantile:.0f}": step if 0 < step <= horizon else None
             for quantile, step in zip(ETA_QUANTILES, steps.tolist(), strict=True)
@@ -202,6 +213,7 @@ class Forecaster(time_series.base.Forecaster):
             crossing=self.crossing,
             transforms=tuple(self.transforms),
             bias_adjust=self.bias_adjust,
+            drivers=self._drivers,
         )
 
     def _check(self) -> None:
@@ -220,20 +232,46 @@ class Forecaster(time_series.base.Forecaster):
             raise ValueError(f"unknown timezone {self.timezone!r}; try Europe/Berlin") from None
         catalog.check(self._spec())
 
-    def _build(self, horizon: int) -> Pipeline:
-        spec = replace(self._spec(), horizon=horizon)
+    def _take_drivers(self, numbers: dict[str, float]) -> dict[str, float]:
+        """A name that is new becomes a driver, and all that was learnt is kept."""
+        drivers = (*self._drivers, *sorted(numbers.keys() - self._drivers))
+        if len(drivers) > MAX_DRIVERS:
+            warnings.warn(f"only the first {MAX_DRIVERS} names in x are used", stacklevel=3)
+        if drivers[:MAX_DRIVERS] != self._drivers:
+            self._drivers, self._foresight = drivers[:MAX_DRIVERS], None
+            for index, old in enumerate(self._pipelines):
+                self._pipelines[index] = self._build(old.spec.horizon)
+                if self._readings:
+                    self._pipelines[index].carry_over(old)
+        return {name: numbers[name] for name in self._drivers if name in numbers}
+
+    def _build(self, horizon: int, plans: Sequence[str] = ()) -> Pipeline:
+        spec = replace(self._spec(), horizon=horizon, ahead=dict.fromkeys(plans, horizon))
         if isinstance(self.model, str):
             return Pipeline(spec, self.thresholds)
         point = catalog.build_point(spec, partial(adapt, template=self.model, plain=False))
         return Pipeline(spec, self.thresholds, point=point)
 
-    def _reaching(self, horizon: int) -> Pipeline:
+    def _reaching(self, horizon: int, xs: list[dict] | None) -> Pipeline:
         _check_horizon(horizon)
+        coming = [_numbers_in(x) for x in (xs or ())[:horizon]] if self._drivers else []
+        if plans := [name for name in self._drivers if any(name in x for x in coming)]:
+            return self._foreseeing(horizon, plans).given(coming)
         if horizon > self._pipelines[-1].spec.horizon:
             longer = self._build(horizon)
             step_all([(longer, *reading) for reading in self._readings])
             self._pipelines[1:] = [longer]
         return self._pipelines[0 if horizon <= self.horizon else -1]
+
+    def _foreseeing(self, horizon: int, plans: list[str]) -> Foresight:
+        if foresight := self._foresight:
+            spec = foresight.pipeline.spec
+            if horizon <= spec.horizon and [*(spec.ahead or ())] == plans:
+                return foresight
+        foresight = self._foresight = Foresight(self._build(horizon, plans))
+        for reading in self._readings:
+            foresight.learn(reading)
+        return foresight
 
     def _place(self, time_ms: int | None) -> tuple[int, int]:
         """The steps missed before a reading at this time, and the time to give it."""

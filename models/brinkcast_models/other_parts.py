@@ -8,6 +8,8 @@ import numpy as np
 
 from brinkcast_models.auto import step as stages
 from brinkcast_models.auto.carry_over import fitted
+from brinkcast_models.auto.drivers.holidays import Holidays, add_effect
+from brinkcast_models.auto.drivers.stage import Drivers
 from brinkcast_models.auto.fields import copy_fields
 from brinkcast_models.auto.state import Row
 from brinkcast_models.forecast import Floats, Forecast
@@ -26,7 +28,10 @@ _LAST = stages.TREND | stages.CURVES | stages.RECORD
 
 
 class OtherParts:
-    """None stands for the default part, or for no transform."""
+    """None stands for the default part, or for no transform, holidays or drivers."""
+
+    _holidays: Holidays | None = None  # older pickles lack these two
+    _drivers: Drivers | None = None
 
     def __init__(
         self,
@@ -35,9 +40,12 @@ class OtherParts:
         intervals: IntervalMethod | None,
         crossing: CrossingMethod | None,
         transform: Transform | None,
+        holidays: Holidays | None,
+        drivers: Drivers | None,
     ) -> None:
         self._row, self._window, self._transform = row, ResidualWindow(row), transform
         self._point, self._intervals, self._crossing = point, intervals, crossing
+        self._holidays, self._drivers = holidays, drivers
         # What the parts say, on their own scale and unrounded.
         self._raw = Forecast(row.shape.horizon, row.shape.levels, 0)
         self._first = stages.WINDOW | stages.LEARNING | stages.POINT * (not point)
@@ -46,13 +54,22 @@ class OtherParts:
     def step(
         self, reading: tuple[float, float, int, str], features: Features | None, out: Forecast
     ) -> int:
-        row, raw, (_, inner, time_ms, _) = self._row, self._raw, reading
+        row, raw, (_, inner, time_ms, zone) = self._row, self._raw, reading
+        holiday = self._holidays.step(inner, time_ms) if self._holidays else None
+        first, plain = self._first, inner if holiday is None else inner - holiday[0]
         if self._point:
-            self._point.step(inner, time_ms, features, raw.point)
+            self._point.step(plain, time_ms, features, raw.point)
             row.ordinary[:], row.summary["fallback"] = raw.point, self._point.fallback
-        left = self._first | _LAST
+        elif self._drivers or holiday is not None:
+            stages.step_one(row, stages.POINT, plain, plain, time_ms, zone)
+            first &= ~stages.POINT
+        if holiday is not None:
+            add_effect(row, holiday[1:])
+        if self._drivers:
+            self._drivers.step(inner, features)
+        left = first | _LAST
         if self._intervals or self._crossing:
-            stages.step_one(row, self._first, *reading)
+            stages.step_one(row, first, *reading)
             raw.point[:], raw.curves, left = row.ordinary, out.curves, _LAST | stages.LEARNING
             if self._intervals:
                 self._intervals.step(inner, self._window, raw)
@@ -70,6 +87,9 @@ class OtherParts:
     def skip(self, steps: int) -> None:
         for part in self._parts().values():
             part.skip(steps)
+
+    def driver_effects(self) -> dict[str, float]:
+        return self._drivers.effects(self._transform) if self._drivers else {}
 
     def watch(self) -> None:
         if self._crossing:
@@ -111,13 +131,21 @@ class OtherParts:
                 part.restore(fresh[name])
             return False
         self.watch()
+        for name in {"holidays", "drivers"} & mine.keys() & theirs.keys():
+            mine[name].carry_over(theirs[name])
         if same_levels:
             self._raw.lower[:] = fitted(old._raw.lower, self._row.shape.horizon)
             self._raw.upper[:] = fitted(old._raw.upper, self._row.shape.horizon)
         return True
 
     def _parts(self) -> dict[str, Part]:
-        parts = {"point": self._point, "intervals": self._intervals, "crossing": self._crossing}
+        parts = {
+            "point": self._point,
+            "holidays": self._holidays,
+            "drivers": self._drivers,
+            "intervals": self._intervals,
+            "crossing": self._crossing,
+        }
         return {name: part for name, part in parts.items() if part}
 
 

@@ -81,5 +81,9 @@ class Transform(ABC):
         """As `forward`, but a threshold outside the domain becomes infinite."""
 
     @abstractmethod
+    def inverse(self, values: Floats) -> Floats:
+        """On the readings' scale."""
+
+    @abstractmethod
     def back(self, forecast: Forecast, window: ResidualWindow) -> None:
         """Bring point, lower and upper back to the readings' scale, in place."""

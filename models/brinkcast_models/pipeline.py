@@ -9,6 +9,8 @@ from typing import Any
 from brinkcast_models import catalog, old_pickles
 from brinkcast_models.auto import carry_over, figures, migration, storage
 from brinkcast_models.auto import step as stages
+from brinkcast_models.auto.drivers.holidays import Holidays, has_holidays
+from brinkcast_models.auto.drivers.stage import Drivers
 from brinkcast_models.auto.settings import as_rules, new_row
 from brinkcast_models.auto.state import Row, Shape
 from brinkcast_models.auto.step import EVERYTHING, Steps, revisit, step_many, step_one
@@ -63,7 +65,9 @@ class Pipeline:
             whole_paths=bool(intervals or crossing or (self._transform and spec.bias_adjust)),
         )
         self._row = new_row(spec, shape, self._transform)
-        others = (point, intervals, crossing, self._transform)
+        holidays = Holidays(spec) if has_holidays(spec) else None
+        drivers = Drivers(spec, self._row) if spec.drivers else None
+        others = (point, intervals, crossing, self._transform, holidays, drivers)
         self._others = OtherParts(self._row, *others) if any(others) else None
         self.forecast, self._status = Forecast(0, 0, 0), 0
         self._follow(as_rules(thresholds, self._row, self._transform))
@@ -211,6 +215,11 @@ def row_of(pipeline: Pipeline) -> Row:
 def is_compiled(pipeline: Pipeline) -> bool:
     """Whether `step_many` can take its readings."""
     return pipeline._others is None
+
+
+def driver_effects(pipeline: Pipeline) -> dict[str, float]:
+    """How far each driver moved the last forecast, where that is beyond its usual error."""
+    return pipeline._others.driver_effects() if pipeline._others else {}
 
 
 def set_status(pipeline: Pipeline, status: int) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 MAX_HORIZON = 1000
+MAX_DRIVERS = 32
 FORMAT = 3  # of all stored state, the service's included
 
 
@@ -33,6 +34,8 @@ class Spec:
     bias_adjust: bool = False
     rounded: bool = False  # drop digits far below the forecast's error, to keep messages short
     holidays: tuple[str, ...] = ()  # ISO dates, and countries such as "US" or "DE-BY"
+    drivers: tuple[str, ...] = ()  # the features that correct the forecast
+    ahead: Mapping[str, int] | None = None  # a driver that is a plan is for so many steps later
 
 
 class _Sides(NamedTuple):

@@ -97,11 +97,11 @@ class BoxCox(Transform):
     def back(self, forecast: Forecast, window: ResidualWindow) -> None:
         with np.errstate(all="ignore"):
             for values in (forecast.point, forecast.lower, forecast.upper):
-                values[:] = self._inverse(values)
+                values[:] = self.inverse(values)
             if self._bias_adjust:
                 forecast.point[:] = self._mean(forecast.point, window.errors())
 
-    def _inverse(self, values: Floats) -> Floats:
+    def inverse(self, values: Floats) -> Floats:
         if self._power == 0:
             restored = np.exp(values)
         else:

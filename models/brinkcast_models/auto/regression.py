@@ -59,13 +59,13 @@ def solve(model: Record, ridge: float, work: Array) -> None:
             work[i, j] = model.gram[d, i] if 2 * d <= size else model.gram[size - d, j]
         work[i, i] += ridge + RELATIVE_RIDGE * work[i, i]
         work[i, -1] = model.moments[i]
-    _eliminate(work, size)
+    eliminate(work, size)
     for i in range(size):
         model.weights[i] = work[i, -1]
 
 
 @helper
-def _eliminate(work: Array, size: int) -> None:
+def eliminate(work: Array, size: int) -> None:
     """Gaussian elimination on the upper triangle. The solution takes the last column's place.
 
     Whole `LANES` are worked on, so what lies around the triangle changes too, but is never read.

@@ -124,8 +124,14 @@ def _hold(state: Record, jump: float) -> bool:
 @helper
 def let_in_garbage(state: Record, factor: float) -> bool:
     """Whether swings of this many times the old reach were learnt, and have now stopped."""
-    returned = state.probation > 0 and state.returned == RETURN_RUN
-    return returned and abs(state.swings) >= SWINGS and state.reach > factor * state.old_reach > 0
+    return state.returned == RETURN_RUN and is_garbage(state, factor)
+
+
+@helper
+def is_garbage(state: Record, factor: float) -> bool:
+    """Whether swings of this many times the old reach have lately been let in."""
+    has_swung = state.probation > 0 and abs(state.swings) >= SWINGS
+    return has_swung and state.reach > factor * state.old_reach > 0
 
 
 @helper

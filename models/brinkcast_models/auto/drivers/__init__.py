@@ -1,0 +1,1 @@
+"""Corrects the ordinary forecast by what lies outside the series: its drivers and holidays."""
