@@ -41,6 +41,22 @@ def stream(server):
 
 
 @pytest.fixture
+def work(start_server):
+    """Starts workers in threads: work(url, config). They stop before the servers do."""
+    from tests.support.inprocess import ThreadWorker  # most tests need none of the service
+
+    started = []
+
+    def start(*arguments):
+        started.append(ThreadWorker(*arguments))
+        return started[-1]
+
+    yield start
+    for worker in started:
+        worker.stop()
+
+
+@pytest.fixture
 def serve(tmp_path):
     """Starts real workers: serve(url, config, *flags, **variables)."""
     started = []

@@ -14,6 +14,7 @@ from brinkcast.engine.series import Series
 from brinkcast.store.batch import Batch
 from brinkcast.worker.applier import Applier
 from brinkcast.worker.series_table import SeriesTable
+from brinkcast.worker.splitter import Arrivals
 from tests.support.runs import HOT, MINUTE_MS, START_MS, settings_of
 
 SETTINGS = settings_of(
@@ -85,18 +86,20 @@ def feed(name, chance, scale=1, jitter=0, timed=True, trouble=0, loaded_until=0,
 
 def apply(arrivals, cuts):
     """All that the readings led to."""
-    configs, table = SeriesConfigs(SETTINGS), SeriesTable(SETTINGS, [], 0)
+    configs, table = SeriesConfigs(SETTINGS), SeriesTable("sensors", SETTINGS)
     table.series = known = {name: Series(name, configs.of(name)) for name in FEEDS}
+    for name in list(known)[:-3]:  # as after a snapshot, which makes their readings quick work
+        known[name].history.stored = None if "troubled" not in name else {}
     said, journals, latest, contexts = defaultdict(list), defaultdict(list), {}, {}
     for start, end in pairwise(cuts):
         batch, slots, taken = Batch(), defaultdict(list), arrivals[start:end]
         batch.forecasts = [False] * len(taken)
         for slot, (reading, *_) in enumerate(taken):
             slots[reading.series].append(slot)
-        applier = Applier(batch, taken, table, SETTINGS.max_future)
-        for name, its_slots in slots.items():
-            assert not applier.apply(known[name], its_slots)
-        applier.flush()
+        applier = Applier(batch, Arrivals(*zip(*taken, strict=True)), table, SETTINGS.max_future)
+        list(applier.quick_work(slots))
+        list(applier.slow_work(applier.slow))
+        assert not applier.waiting
         said["forecasts"] += batch.forecasts
         said["alerts"] += batch.alerts()
         said["rejected"] += batch.rejected()

@@ -22,13 +22,16 @@ def odd_one(chance, usual):
     return dict(chance.sample(list(fields.items()), len(fields))) if name == b"quality" else fields
 
 
-def test_columns_give_what_single_entries_give_or_nothing():
+def test_entries_read_together_give_what_each_gives_alone():
     chance, decoder, taken = random.Random(0), Decoder("sensors", InputSettings(missing=[-999])), 0
-    for _ in range(2000):
+    for _ in range(500):
         usual = USUAL | ({b"_loaded": b"1"} if chance.random() < 0.3 else {})
         usual = odd_one(chance, usual) if chance.random() < 0.3 else usual
-        entries = [odd_one(chance, usual) if chance.random() < 0.2 else usual for _ in range(4)]
-        if readings := decoder.read_alike([list(chain(*entry.items())) for entry in entries]):
-            taken += 1
-            assert [[one] for one in readings] == [decoder.decode(entry, 0) for entry in entries]
-    assert 400 < taken < 1600
+        entries = [odd_one(chance, usual) if chance.random() < 0.2 else usual for _ in range(9)]
+        flat = [list(chain(*entry.items())) for entry in entries]
+        for at, reading in enumerate(decoder.read_plain(flat, range(9))):
+            assert [reading] == list(decoder.read_plain([flat[at]], [at]))
+            if reading:
+                taken += 1
+                assert [reading] == decoder.decode(entries[at], at)
+    assert 2000 < taken < 4000

@@ -46,4 +46,4 @@ async def test_a_worker_far_behind_applies_changes_at_the_same_readings(server, 
     assert [m["status"] for m in said[599:602]] == ["ok", "ok", "warming_up"]
     assert "rule removed" in {alert.get("reason") for alert in prompt.alerts()}
     assert server.redis.hkeys(prompt.keys.latest) == ["b"]
-    assert server.redis.xlen(prompt.keys.control) == 1
+    assert server.redis.xlen(prompt.keys.control) == 0

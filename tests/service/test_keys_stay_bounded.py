@@ -6,6 +6,10 @@ from tests.support.runs import HOT, wave
 from tests.support.servers import until
 
 
+def events_of(stream, kind):
+    return [event for event in stream.events() if event["kind"] == kind]
+
+
 def test_outputs_are_capped_and_the_input_is_left_alone(server, stream, serve):
     caps = "keep_forecasts = 150\nkeep_rejected = 5\nmax_series = 2"
     worker = serve(server.url, caps + HOT).wait_ready()
@@ -26,7 +30,7 @@ def test_outputs_are_capped_and_the_input_is_left_alone(server, stream, serve):
             at_once.xadd("sensors", {"series": "a", "value": 1}, maxlen=30, approximate=False)
         at_once.execute()
     worker.process.send_signal(signal.SIGCONT)
-    (event,) = until(stream.events)
+    (event,) = until(lambda: events_of(stream, "lost"))
     assert (event["kind"], event["detail"]) == (
         "lost",
         "70 entries were trimmed before they were read",
@@ -42,7 +46,7 @@ def test_a_silent_series_goes_stale_once_then_expires_without_a_trace(server, st
     (stale,) = until(stream.alerts)
     assert (stale["series"], stale["state"], stale["value"]) == ("s", "stale", readings[4].value)
     stream.send([*readings[5:10], readings[10]._replace(value=70.0)])
-    until(stream.events)
+    until(lambda: events_of(stream, "expired"))
 
     alerts = [a for a in stream.alerts() if a["rule"] == "stale"]
     assert [(a["state"], a.get("reason")) for a in alerts] == [
@@ -54,6 +58,7 @@ def test_a_silent_series_goes_stale_once_then_expires_without_a_trace(server, st
     assert alerts[0]["id"] == alerts[1]["id"] != alerts[2]["id"]
     kept = {key.rpartition(":")[2] for key in server.redis.scan_iter()}
     assert kept == {"sensors", "meta", "workers", "forecasts", "alerts", "events"} | {
+        "cursor",
         "contexts",
         "context_ids",
     }

@@ -34,7 +34,7 @@ def use_everything(worker, stream):
         f"{worker.http}/api/rules", rule, {"Content-Type": "application/json"}
     )
     urllib.request.build_opener(urllib.request.ProxyHandler({})).open(post).close()
-    until(lambda: stream.redis.hget(stream.keys.meta, "rules"))
+    until(lambda: stream.redis.hget(stream.keys.meta, "rules") != "[]")
     assert worker.stop() == 0
     assert "s3cret" not in worker.log()
     assert "lacks" not in worker.log()

@@ -1,8 +1,9 @@
-"""A TCP relay to a real server, which can cut connections, stall, and lose a reply."""
+"""A TCP relay to a real server, which can cut connections, stall, be slow, and lose a reply."""
 
 import math
 import socket
 import threading
+import time
 from contextlib import suppress
 
 
@@ -12,6 +13,7 @@ class Proxy:
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.url = f"redis://127.0.0.1:{self._listener.getsockname()[1]}"
         self.lose_reply_to = None  # the next request with these bytes runs, but is not answered
+        self.bytes_per_s = math.inf  # on each connection, each way
         self.replies_lost = 0
         self.stalled = threading.Event()
         self._allowance = math.inf
@@ -58,6 +60,7 @@ class Proxy:
                     doomed.set()
                 allowed = max(0, min(len(data), self._allowance))
                 self._allowance -= allowed
+                time.sleep(len(data) / self.bytes_per_s)
                 server.sendall(data[:allowed])
                 if allowed < len(data):
                     self.stalled.set()
@@ -69,6 +72,7 @@ class Proxy:
                 if doomed.is_set():
                     self.replies_lost += 1
                     break
+                time.sleep(len(data) / self.bytes_per_s)
                 client.sendall(data)
         _hang_up(client)
 

@@ -415,7 +415,7 @@ class Series:
                 self._announce(batch, slot, alerts)
         return True
 
-    # The rare work that reads the whole history. It raises HistoryNeeded if that is not at hand.
+    # The rare work that reads the whole history. Without it: HistoryNeeded, and no change.
 
     def catch_up(self) -> None:
         """Merge the late readings, and learn again if they call for it or a retry is due."""
@@ -433,7 +433,7 @@ class Series:
             if past.added:
                 detail = f"{past.added} earlier steps joined its history, {detail}"
                 self.events.append(Event("relearnt", detail))
-        backlog.loaded = False
+        backlog.note_merge(self.count)
 
     def rebuild(self) -> None:
         """For a new series that has been given a history, and nothing else."""
@@ -445,17 +445,20 @@ class Series:
         self.history.configure(self.config.settings, self.model.step_ms)
 
     def reconfigure(self, config: SeriesConfig) -> None:
-        """Take on other settings. After HistoryNeeded, the series must be restored again."""
+        """Take on other settings and rules."""
         old, was, now = self.model, self.config.settings, config.settings
         # A learnt step may have kept a horizon that is a little off; a new rule should not undo it.
         kept = old.pipeline.spec.horizon if was == now and now.step is None else 0
         model = SeriesModel(config, old.cadence, horizon=kept)
         same_values = was.aggregate == now.aggregate and (not now.aggregate or was.step == now.step)
+        is_carried_over = same_values and model.carry_over(old)
+        if not is_carried_over and self.history.stored is None:
+            raise HistoryNeeded
         episodes = dict(zip((rule.name for rule in self.config.rules), self.episodes, strict=True))
         self.episodes = [episodes.get(rule.name) or Episode() for rule in config.rules]
         self.history.configure(was, old.step_ms)
         self.config = config
-        if same_values and model.carry_over(old):
+        if is_carried_over:
             self._use(model)
         else:
             self._learn_again(self._read_past(), keep_bucket=same_values)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice, repeat
 from math import isfinite
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
 
 _PLAIN_BYTES = 40
 _LOADED_BYTES = LOADED_FIELD.encode()
-_PLAIN_FIELDS = (b"series", b"value", b"time")
+_PLAIN_FIELDS = frozenset((b"series", b"value", b"time", _LOADED_BYTES))
 _TIME = attrgetter("time_ms")
 _UNDERSCORE = ord("_")  # float() would read 1_0 as 10
 
@@ -52,8 +53,8 @@ class Decoder:
 
     def decode(self, fields: dict[bytes, bytes], arrived_ms: int) -> list[Reading | Unusable]:
         """At least one result, one for each measurement, in order of time. Never raises."""
-        if reading := self.read_plain(fields, arrived_ms):
-            return [reading]
+        if readings := self._read_columns([[*chain(*fields.items())]], [arrived_ms]):
+            return list(readings)
         try:
             results = list(islice(self._read(fields, arrived_ms), self._most_readings + 1))
         except Unusable as problem:
@@ -63,63 +64,69 @@ class Decoder:
         finished = _in_order_of_time(list(map(self._finish, results)))
         return finished or [Unusable("no_value", "the JSON is empty")]
 
-    def read_plain(self, fields: dict[bytes, bytes], arrived_ms: int) -> Reading | None:
-        """A short cut for the commonest entry. None leaves the entry to `decode`."""
-        try:
-            name, number, stamp = fields[b"series"], fields[b"value"], fields.get(b"time")
-            if len(name) > MAX_NAME_BYTES or len(number) > _PLAIN_BYTES or _UNDERSCORE in number:
-                return None
-            if stamp is None:
-                size, time_ms = 2, arrived_ms
-            elif len(stamp) == 13 and stamp.isdigit() and stamp >= b"1":  # milliseconds
-                size, time_ms = 3, int(stamp)
-            elif len(stamp) <= _PLAIN_BYTES:
-                size, time_ms = 3, parse_time(stamp.decode(), self._layout.zone)
-            else:
-                return None
-            series, value = name.decode(), float(number)
-        except (KeyError, ValueError, Unusable):
-            return None
-        loaded = len(fields) != size
-        if loaded and (len(fields) != size + 1 or fields.get(_LOADED_BYTES) != b"1"):
-            return None
-        if not isfinite(value) or value in self._missing or not series.strip():
-            return None
-        return tuple.__new__(Reading, (series, time_ms, value, size == 3, None, loaded))
+    def read_plain(
+        self, entries: Sequence[Sequence[bytes]], arrivals_ms: Sequence[int]
+    ) -> Sequence[Reading | None]:
+        """The readings of those entries that have just `series`, `value` and perhaps `time`.
 
-    def read_alike(self, entries: Sequence[Sequence[bytes]]) -> list[Reading] | None:
-        """As `read_plain`, column by column, if all these names and values are laid out alike.
-
-        They must have times in milliseconds. None leaves each entry to be read on its own.
+        An entry is its names and values in turn. None leaves it to `decode`, which takes twenty
+        times as long.
         """
+        if readings := self._read_columns(entries, arrivals_ms):
+            return readings
+        by_names = defaultdict(list)
+        for index, entry in enumerate(entries):
+            by_names[tuple(entry[::2])].append(index)
+        found: list[Reading | None] = [None] * len(entries)
+        groups = [group for names, group in by_names.items() if _are_plain(names)]
+        while groups:
+            group = groups.pop()
+            some, times_ms = [entries[i] for i in group], [arrivals_ms[i] for i in group]
+            if readings := self._read_columns(some, times_ms):
+                for index, reading in zip(group, readings, strict=True):
+                    found[index] = reading
+            elif half := len(group) // 2:  # so that one odd entry does not slow the others
+                groups += group[:half], group[half:]
+        return found
+
+    def _read_columns(
+        self, entries: Sequence[Sequence[bytes]], arrivals_ms: Sequence[int]
+    ) -> list[Reading] | None:
+        """None unless all are plain, and have the same names in the same order."""
         count, width = len(entries), len(entries[0])
-        if set(map(len, entries)) != {width} or width > 2 * (len(_PLAIN_FIELDS) + 1):
+        if not _are_plain(entries[0][::2]) or set(map(len, entries)) != {width}:
             return None
-        cells = list(chain(*entries))
+        cells = list(chain.from_iterable(entries))
         if any(cells[at::width].count(cells[at]) != count for at in range(0, width, 2)):
             return None
         columns = {cells[at]: cells[at + 1 :: width] for at in range(0, width, 2)}
-        loaded = columns.pop(_LOADED_BYTES, None)
-        if columns.keys() != set(_PLAIN_FIELDS) or (loaded and set(loaded) != {b"1"}):
-            return None
-        names, numbers, stamps = (columns[field] for field in _PLAIN_FIELDS)
+        names, numbers, stamps = columns[b"series"], columns[b"value"], columns.get(b"time")
+        loaded = columns.get(_LOADED_BYTES)
         if max(map(len, numbers)) > _PLAIN_BYTES or _UNDERSCORE in b"".join(numbers):
-            return None
-        if set(map(len, stamps)) != {13} or not b"".join(stamps).isdigit() or min(stamps) < b"1":
             return None
         try:
             texts, values = {name: name.decode() for name in set(names)}, list(map(float, numbers))
-        except ValueError:
+            times_ms = self._read_times(stamps) if stamps else arrivals_ms
+        except (ValueError, Unusable):
             return None
         if max(map(len, texts)) > MAX_NAME_BYTES or not all(map(str.strip, texts.values())):
             return None
         if not isfinite(sum(values)) or (self._missing and self._missing.intersection(values)):
             return None
-        constants = map(repeat, (True, None, bool(loaded)))
-        fields = zip(
-            map(texts.__getitem__, names), map(int, stamps), values, *constants, strict=False
-        )
+        if loaded and set(loaded) != {b"1"}:
+            return None
+        constants = map(repeat, (bool(stamps), None, bool(loaded)))
+        fields = zip(map(texts.__getitem__, names), times_ms, values, *constants, strict=False)
         return list(map(tuple.__new__, repeat(Reading), fields))
+
+    def _read_times(self, stamps: list[bytes]) -> list[int]:
+        lengths = set(map(len, stamps))
+        if lengths == {13} and b"".join(stamps).isdigit() and min(stamps) >= b"1":  # milliseconds
+            return list(map(int, stamps))
+        if max(lengths) > _PLAIN_BYTES:
+            raise ValueError
+        parsed = {stamp: parse_time(stamp.decode(), self._layout.zone) for stamp in set(stamps)}
+        return [parsed[stamp] for stamp in stamps]
 
     def _finish(self, result: Reading | Unusable) -> Reading | Unusable:
         if isinstance(result, Unusable):
@@ -171,6 +178,10 @@ class Decoder:
                 yield from self._layout.read(FlatFields({**shared, **item}), arrived_ms)
             except Unusable as problem:
                 yield problem
+
+
+def _are_plain(names: Sequence[bytes]) -> bool:
+    return b"series" in names and b"value" in names and _PLAIN_FIELDS.issuperset(names)
 
 
 def _in_order_of_time(results: list[Reading | Unusable]) -> list[Reading | Unusable]:

@@ -11,7 +11,7 @@ from typing import Any, Literal, Self
 from urllib.parse import urlsplit
 
 import orjson
-from pydantic import Field, SecretStr, ValidationError, field_validator, model_validator
+from pydantic import ByteSize, Field, SecretStr, ValidationError, field_validator, model_validator
 
 from brinkcast.core.address import parse_address
 from brinkcast.core.keys import key_prefix
@@ -62,6 +62,7 @@ class Settings(Section):
     keep_alerts: int = Field(100_000, ge=1)
     keep_rejected: int = Field(10_000, ge=1)
     max_series: int = Field(100_000, ge=1)
+    max_memory: ByteSize = Field(ByteSize(2 * 10**9), ge=10**6)
     max_future: Span = parse_duration("1d")
     expire_after: SpanOrOff = parse_duration("90d")
 

@@ -46,9 +46,10 @@ class Batch:
     def __init__(self) -> None:
         self.cursor: bytes | None = None
         self.begun: bytes | None = None  # "ID READINGS" of an entry that is only partly applied
+        self.message_bytes = 0  # of its forecasts
         self.entries = 0  # how far the stream's position moves
         self.oldest_ms: int | None = None  # when its first entry arrived
-        self.control_cursor: bytes | None = None
+        self.command: bytes | None = None  # the id of the last that is applied
         self.rules: bytes | None = None
         self.forecasts: list[tuple[str, bytes] | Literal[False]] = []  # series and message, by slot
         self.changes: dict[str, Change] = {}
@@ -66,7 +67,12 @@ class Batch:
     @property
     def is_empty(self) -> bool:
         work = self._alerts or self.events or self.silent or self.forgotten or self.checkpoints
-        return not (self.cursor or self.begun or self.entries or self.control_cursor or work)
+        return not (self.cursor or self.begun or self.entries or self.command or work)
+
+    @property
+    def size(self) -> int:
+        """The bytes of its forecasts and snapshots, which are most of a large commit."""
+        return self.message_bytes + sum(len(one.snapshot) for one in self.checkpoints.values())
 
     def alert(self, alert: Message, slot: float) -> None:
         self._alerts.append((slot, alert))

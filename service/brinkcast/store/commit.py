@@ -43,7 +43,7 @@ class Committer:
         self._redis = redis
         self._keys = keys
         self._sequence = lease_state.sequence
-        self._cursor = lease_state.cursor
+        self._cursor, self._begun = lease_state.cursor, lease_state.begun
         self.position = lease_state.position
         self.confirmed = lease_state.sequence  # the last commit that Redis acknowledged
         self._trims = bool(settings.trim)
@@ -51,7 +51,7 @@ class Committer:
         self._fixed_keys = [
             *(keys.stream, keys.meta, keys.control, keys.forecasts, keys.latest, keys.alerts),
             *(keys.open, keys.rejected, keys.events, keys.seen, keys.due, keys.risk, keys.damaged),
-            *(keys.contexts, keys.context_ids, keys.labels, keys.origins),
+            *(keys.contexts, keys.context_ids, keys.labels, keys.origins, keys.cursor),
         ]
         self._fixed_args = {
             "token": lease_state.token,
@@ -68,7 +68,7 @@ class Committer:
     def prepare(self, batch: Batch) -> Callable[[], Awaitable[None]]:
         """Capture the series as they are now. The result may be called until it succeeds."""
         self._sequence += 1
-        self._cursor = batch.cursor or self._cursor
+        self._cursor, self._begun = batch.cursor or self._cursor, batch.begun or self._begun
         self.position += batch.entries
         keys, changes = self._keys, batch.changes.values()
         used = [*self._fixed_keys, *map(keys.journal, batch.changes)]
@@ -83,9 +83,9 @@ class Committer:
         args = self._fixed_args | {
             "sequence": self._sequence,
             "cursor": self._cursor,
-            "begun": batch.begun,
+            "begun": self._begun,
             "position": self.position,
-            "control_cursor": batch.control_cursor,
+            "commands_from": batch.command and id_after(batch.command),
             "rules": batch.rules,
             "forecasts": batch.forecasts,
             "alerts": batch.alerts(),

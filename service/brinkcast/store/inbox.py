@@ -9,9 +9,10 @@ from brinkcast.core.keys import Keys
 from brinkcast.store.connection import Redis
 from brinkcast.store.lease import LeaseState, Superseded
 from brinkcast.store.scripts import Script
+from brinkcast.store.slow_start import SlowStart
 
 _FIRST_ENTRIES = 16  # until their size is known
-_READ_BYTES = 2**21
+_MOST_ENTRIES, _READ_BYTES = 2**16, 2**21
 _BLOCK_MS = 500
 _AUDIT_EVERY_S = 0.5
 # An audit makes Redis copy the first and last entries, so large ones space audits out.
@@ -42,8 +43,6 @@ def size_of(entry: Entry) -> int:
 
 def fields_of(entry: Entry) -> dict[bytes, bytes]:
     flat = entry[1]
-    if len(flat) == 6:  # the usual series, time and value; this is three times as quick
-        return {flat[0]: flat[1], flat[2]: flat[3], flat[4]: flat[5]}
     return dict(zip(flat[::2], flat[1::2], strict=True))
 
 
@@ -55,8 +54,12 @@ class Command(NamedTuple):
 
 
 def _command(entry: Entry) -> Command:
+    """One that is damaged has no name, and is due at once."""
     fields = fields_of(entry)
-    return Command(entry[0], id_order(fields[b"after"]), fields[b"command"], fields[b"subject"])
+    try:
+        return Command(entry[0], id_order(fields[b"after"]), fields[b"command"], fields[b"subject"])
+    except (KeyError, ValueError):
+        return Command(entry[0], (0, 0), b"", b"")
 
 
 class Delivery(NamedTuple):
@@ -72,10 +75,9 @@ class Inbox:
         self._redis = redis
         self._keys = keys
         self._stream, self._control = keys.stream.encode(), keys.control.encode()
-        self._cursors = {
-            self._stream: lease_state.cursor,
-            self._control: lease_state.control_cursor,
-        }
+        # A command leaves its stream in the commit that applies it.
+        self._cursors = {self._stream: lease_state.cursor, self._control: b"0-0"}
+        self._reads = SlowStart(_MOST_ENTRIES)  # entries may be far larger than the last ones were
         self._position = lease_state.position
         self._audit_at = 0.0
         self._count = _FIRST_ENTRIES
@@ -84,14 +86,17 @@ class Inbox:
     async def read(self, most: int) -> Delivery:
         """Changes nothing if it fails, so it can be tried again."""
         missed = await self._audit() if time.monotonic() >= self._audit_at else 0
-        asked_at, count, cursors = time.monotonic(), min(self._count, most), self._cursors
+        asked_at, cursors = time.monotonic(), self._cursors
+        count = min(self._count, self._reads.limit, most)
         words = ("BLOCK", _BLOCK_MS, "COUNT", count, "STREAMS", *cursors, *cursors.values())
         try:
             # One read of both streams, so no entry is seen before a command that precedes it.
-            reply = dict(await self._redis.execute_command("XREAD", *words, unparsed=True) or ())
+            with self._reads.timing(count):
+                found = await self._redis.execute_command("XREAD", *words, unparsed=True)
         except BaseException:
             self._audit_at = 0.0
             raise
+        reply = dict(found or ())
         entries, controls = reply.get(self._stream, []), reply.get(self._control, [])
         is_backlog = count in (len(entries), len(controls))
         if len(controls) == count:  # commands that were cut off may precede these entries

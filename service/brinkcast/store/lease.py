@@ -14,6 +14,17 @@ from brinkcast_models.spec import FORMAT
 LEASE_MS = 3000
 _SCRIPT = Script("lease")
 
+# What taking a lease may find amiss: the kind and detail of its event.
+FINDINGS = {
+    "restarted": ("restarted", "the stream was replaced, and is read from its beginning"),
+    "repaired": ("repaired", "the cursor in its `meta` was lost or damaged; a spare copy is used"),
+    "unknown": (
+        "restarted",
+        "its cursor is lost or damaged, so it is read from its beginning; "
+        "readings that it had before come as late ones, or again if they have no time",
+    ),
+}
+
 Action = Literal["look", "take", "hold", "release", "leave"]
 
 
@@ -31,9 +42,9 @@ class LeaseState(NamedTuple):
     cursor: bytes  # the id of the last entry applied
     begun: bytes  # "ID READINGS" of the last entry that took several commits
     position: int  # how many entries the stream had been given, up to the cursor
-    control_cursor: bytes
-    rules: bytes  # the rules created over HTTP that are in force at the cursor, as JSON
-    restarted: bool  # taking the lease found a new stream in place of the old one
+    # These two are given only to a worker that has just taken the lease.
+    rules: bytes | None  # those created over HTTP that are in force at the cursor, as JSON
+    finding: str | None  # a key of FINDINGS
 
 
 class Lease:
@@ -44,7 +55,7 @@ class Lease:
         keys = self._keys
         version, *reply = await _SCRIPT(
             await self._link.client(),
-            [keys.meta, keys.workers, keys.stream],
+            [keys.meta, keys.workers, keys.stream, keys.cursor, keys.control, keys.seen],
             action=action,
             worker=self._worker,
             token=token or "",
@@ -55,21 +66,15 @@ class Lease:
         )
         if version > FORMAT:
             raise NewerFormat(f"stream {keys.stream!r}", version)
-        owner, held, restarted, workers, (sequence, cursor, begun, position, control, rules) = reply
+        owner, held, workers, sequence, cursor, begun, position, rules, finding = reply
         return LeaseState(
-            owner=owner and owner.decode(),
-            token=held and held.decode(),
-            workers=[worker.decode() for worker in workers],
-            sequence=_count(sequence),
-            cursor=cursor or b"0-0",
-            begun=begun or b"",
-            position=_count(position),
-            control_cursor=control or b"0-0",
-            rules=rules or b"[]",
-            restarted=bool(restarted),
+            owner=owner and owner.decode(errors="replace"),
+            token=held and held.decode(errors="replace"),
+            workers=[worker.decode(errors="replace") for worker in workers],
+            sequence=sequence,
+            cursor=cursor,
+            begun=begun,
+            position=position,
+            rules=rules,
+            finding=finding and finding.decode(),
         )
-
-
-def _count(stored: bytes | None) -> int:
-    """Redis 7.2.0 to 7.2.4 may have stored it in the form 1e+8."""
-    return int(float(stored or 0))

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import asyncio
 import time
 from collections.abc import Iterable, Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import orjson
@@ -71,7 +73,7 @@ async def fetch_open_alerts(redis: Redis, keys: Keys) -> list[Message]:
     """Oldest first."""
     found = {key: data async for key, data in redis.hscan_iter(keys.open, count=1000)}
     alerts = filter(None, (_parse(AlertMessage, data) for data in found.values()))
-    return sorted(alerts, key=lambda alert: (alert["since_ms"], alert["id"]))
+    return await asyncio.to_thread(sorted, alerts, key=itemgetter("since_ms", "id"))
 
 
 async def fetch_overdue(redis: Redis, keys: Keys, expire_ms: int | None, read_at: float) -> Overdue:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from brinkcast.core.errors import Unusable
@@ -14,9 +13,13 @@ from brinkcast.engine.series import Series
 from brinkcast.settings.rules import STALE
 from brinkcast.store.alert_context import pack_context
 from brinkcast.store.batch import Batch, Change
-from brinkcast.worker.series_table import SeriesTable
+from brinkcast.worker.series_table import SeriesTable, report_events
+from brinkcast.worker.splitter import Arrivals
 
-log = logging.getLogger(__name__)
+_PIECE_FIGURES = 2**15  # of forecasts in one piece of work, which then takes a few milliseconds
+_MOST_QUICK_FIGURES = 2**12  # in one forecast
+_FEW_READINGS = 8
+Slots = Mapping[str, Sequence[int]]
 
 
 class Applier(ReadingBatch):
@@ -25,27 +28,57 @@ class Applier(ReadingBatch):
     def __init__(
         self,
         batch: Batch,
-        arrivals: Sequence[Any],
+        arrivals: Arrivals,
         table: SeriesTable,
         max_future_ms: int,
         thin: bool = False,
     ) -> None:
         """With `thin`, only each series' last reading needs a forecast message."""
-        readings, arrivals_ms, self._entries, _ = zip(*arrivals, strict=True)
-        super().__init__(readings, arrivals_ms, max_future_ms)
+        readings: list[Any] = arrivals.results  # only slots that hold a Reading are applied
+        super().__init__(readings, arrivals.times_ms, max_future_ms)
+        self._entries = arrivals.entries
         self._batch, self._series, self._open, self._thin = batch, table.series, table.open, thin
         self._first_slots: dict[str, int] = {}  # by series that is thinned: where messages start
+        self.slow: dict[str, Sequence[int]] = {}  # what `quick_work` has left
+        self.waiting: dict[str, Sequence[int]] = {}  # until their series have their histories
 
-    def apply(self, series: Series, slots: Sequence[int]) -> Sequence[int]:
-        """Returns the slots that have to wait until the series has its stored history."""
+    def quick_work(self, slots: Slots) -> Iterator[None]:
+        """Apply the readings whose cost is known to be small, and leave the others in `slow`."""
+        for name, own in slots.items():
+            series = self._series[name]
+            # Where not every reading has a forecast, the last one may have none.
+            if self._thin and not series.config.settings.thins_forecasts:
+                self._first_slots[name] = self._last_newest(series, own)
+            while own:
+                model = series.model
+                width, has_history = model.format.width, series.history.stored is not None
+                if not model.can_defer or width > _MOST_QUICK_FIGURES or has_history:
+                    self.slow[name] = own
+                    break
+                # While its step is learnt, any reading may rebuild a model, and at another size.
+                is_unsure = model.learns_step and model.cadence.settling
+                own = self._apply(series, own, 1 if is_unsure else _PIECE_FIGURES // width)
+                yield
+        self.flush()
+
+    def slow_work(self, slots: Slots) -> Iterator[None]:
+        """Any readings: one may be thousands of held steps, or a pass over a whole history."""
+        for name, own in slots.items():
+            while own:
+                own = self._apply(self._series[name], own, _FEW_READINGS)
+                yield
+        self.flush()
+
+    def _apply(self, series: Series, slots: Sequence[int], most: int) -> Sequence[int]:
+        """Returns the slots that are left to go on with."""
         batch, name, count = self._batch, series.name, series.count
         readings, arrivals_ms = self.readings, self.arrivals_ms
-        # Where not every reading has a forecast, the last one may have none.
-        if self._thin and not series.config.settings.thins_forecasts:
-            self._first_slots[name] = self._last_newest(series, slots)
-        accepted, first_new, latest, unlearnt, waiting = series.take(self, slots)
-        if not (accepted or waiting):
-            return ()
+        accepted, first_new, latest, unlearnt, waiting = series.take(self, slots[:most])
+        left = slots[most:]
+        if waiting:
+            self.waiting[name], left = [*waiting, *left], ()
+        elif not accepted:
+            return left
         if not (change := batch.changes.get(name)):
             change = batch.changes[name] = Change(series)
         encode, with_features = journal.encode, series.config.uses_features
@@ -62,16 +95,19 @@ class Applier(ReadingBatch):
         for reason in unlearnt:
             batch.tally["unlearnt", reason] += 1
         if series.events or waiting:
-            _report(series, batch)
+            report_events(series, batch)
             change.unsaved = True  # a model that failed may not fail again in a replay
-        return waiting
+        return left
 
     def on_forecasts(self, forecasts: Forecasts) -> None:
         chosen, first_slots, said = None, self._first_slots, self._batch.forecasts
         if first_slots:
             chosen = [row[7] and row[0] >= first_slots.get(row[1], 0) for row in forecasts.rows]
+        size = 0
         for slot, name, message in forecasts.messages(chosen):
             said[slot] = name, message
+            size += len(message)
+        self._batch.message_bytes += size
 
     def on_alerts(self, slot: int, alerts: list[Message], forecast: bytes | None) -> None:
         batch, reading = self._batch, self.readings[slot]
@@ -100,11 +136,3 @@ class Applier(ReadingBatch):
             if (time_ms := self.readings[slot].time_ms) >= newest_ms:
                 newest_ms, found = time_ms, slot
         return found
-
-
-def _report(series: Series, batch: Batch) -> None:
-    for kind, detail, error in series.events:
-        level = logging.INFO if kind in ("relearnt", "model_restored") else logging.WARNING
-        log.log(level, "series %r: %s", series.name, detail, exc_info=error)
-        batch.event(kind, detail, series.name)
-    series.events.clear()

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import time
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from brinkcast.engine.persistence import snapshot
 from brinkcast.engine.series import Series
@@ -35,8 +35,15 @@ class Checkpoints:
     def __init__(self) -> None:
         self._due_at: dict[str, float] = {}  # earliest first
 
-    def add_to(self, batch: Batch, in_memory: Mapping[str, Series], is_behind: bool) -> None:
-        """Call it once all of the batch's readings have been applied."""
+    def add_to(
+        self,
+        batch: Batch,
+        in_memory: Mapping[str, Series],
+        leaving: Iterable[str],
+        is_behind: bool,
+        most: int,
+    ) -> Iterator[None]:
+        """Work for when the batch's readings have been applied. `most` is of those that waited."""
         now, due_at = time.monotonic(), self._due_at
         chosen = []
         for name, change in batch.changes.items():
@@ -47,15 +54,20 @@ class Checkpoints:
                 due_at.pop(name, None)
             elif behind >= FEW_STEPS and name not in due_at:
                 due_at[name] = now + _WAIT_S
+        for name in leaving:
+            if due_at.pop(name, None):
+                chosen.append(in_memory[name])
         due_by = now - _WAIT_S * is_behind
-        for _ in range(max(_AT_ONCE, len(batch.forecasts) // _READINGS_FOR_ONE)):
+        for _ in range(min(most, max(_AT_ONCE, len(batch.forecasts) // _READINGS_FOR_ONE))):
             if next(iter(due_at.values()), now) >= due_by:
                 break
             del due_at[name := next(iter(due_at))]
             if name in in_memory:
                 chosen.append(in_memory[name])
         for series in chosen:
-            batch.checkpoints[series.name] = checkpoint(series)
+            if series.name not in batch.checkpoints:  # a second would lack the first's blocks
+                batch.checkpoints[series.name] = checkpoint(series)
+            yield
 
     def __len__(self) -> int:
         """How many series are waiting."""

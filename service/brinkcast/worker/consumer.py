@@ -11,47 +11,44 @@ import asyncio
 import logging
 import math
 import time
-from collections import defaultdict, deque
-from collections.abc import Awaitable, Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Awaitable, Callable, Collection
 from functools import partial
 from typing import TypeVar
 
-from brinkcast.core.errors import Unusable
 from brinkcast.core.keys import Keys
-from brinkcast.core.reading import Reading
-from brinkcast.engine.history.tiers import HistoryNeeded
 from brinkcast.ingest.entries import Decoder
-from brinkcast.settings.live import LiveSettings
+from brinkcast.settings.rules import Rule
 from brinkcast.store.batch import Batch
 from brinkcast.store.commit import Committer
 from brinkcast.store.connection import Redis
-from brinkcast.store.control import matching_series, parse_rules
+from brinkcast.store.control import check_rules, dump_rules, matching_series, parse_rules
 from brinkcast.store.inbox import Command, Delivery, Inbox
-from brinkcast.store.lease import LeaseState
-from brinkcast.store.stored import FetchedSeries, fetch_open_alerts, fetch_overdue, fetch_series
+from brinkcast.store.lease import FINDINGS, LeaseState, Superseded
+from brinkcast.store.slow_start import TIMEOUTS, SlowStart
+from brinkcast.store.stored import fetch_open_alerts, fetch_overdue
 from brinkcast.worker import heap
 from brinkcast.worker.alert_log import AlertLog
 from brinkcast.worker.applier import Applier
 from brinkcast.worker.checkpoints import Checkpoints
-from brinkcast.worker.health import Health
-from brinkcast.worker.metrics import Metrics
-from brinkcast.worker.series_table import SeriesTable
-from brinkcast.worker.splitter import Arrival, Splitter, count_up_to, cover, end_from, readings_in
+from brinkcast.worker.context import Context
+from brinkcast.worker.loader import Loader
+from brinkcast.worker.series_table import OpenAlerts, SeriesTable
+from brinkcast.worker.splitter import Arrivals, Splitter
+from brinkcast.worker.turns import in_thread, in_turns
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 
-_TURN_S = 0.002  # between turns of the event loop, which serve leases, HTTP and our own I/O
 _TURNS_TO_SEND = 3  # that the client takes to put a command on the wire
-_BATCH_S = 0.3  # of work in one commit, at most
+_BATCH_S = 0.4  # of work in one commit, at most
 # A series costs over twice as much for its first reading in a batch as for each further one, so a
 # backlog is taken in batches with a few readings of each. Larger ones would hold Redis up too long.
-_READINGS_EACH, _FEWEST_READINGS, _MOST_READINGS = 4, 4096, 8192
-_BYTES_EACH = 2048  # of messages for each reading that a batch has room for; some are far longer
+_READINGS_EACH, _FEWEST_READINGS, MOST_READINGS = 8, 4096, 16_384
+_SMALL_COMMIT_BYTES = 2**18  # if one of these times out, its size is not the cause
 _THINNED_ENTRIES = 1024  # so many waiting are a backlog to `latest_only`
 _SWEEP_EVERY_S = 0.5
 _HANDOVER_S = 1.0
-_FETCH_COUNT = 64  # series at a time, as each is about 100 KB
 _DELETE_COUNT = 250  # series in one commit
 
 
@@ -61,18 +58,19 @@ class Consumer:
         redis: Redis,
         keys: Keys,
         lease_state: LeaseState,
-        live: LiveSettings,
-        health: Health,
-        metrics: Metrics,
+        worker: Context,
+        commits: SlowStart,
     ) -> None:
+        """`commits` limits the readings in one, and outlasts a run that a large one has ended."""
         self._redis, self._keys, self._lease_state = redis, keys, lease_state
-        self._live, self._revision, settings = live, live.revision, live.current
-        self._settings, self._health, self._metrics = settings, health, metrics
+        self._worker, self._commits, self._revision = worker, commits, worker.live.revision
+        self._settings = settings = self._revision.settings
         decoder = Decoder(keys.stream, settings.input_for(keys.stream))
-        self._splitter = Splitter(decoder, lease_state.begun)
+        self._splitter = Splitter(decoder, lease_state.begun, settings.max_future, self._report)
         self.inbox = Inbox(redis, keys, lease_state)
         self.committer = Committer(redis, keys, lease_state, settings)
-        self.table = SeriesTable(settings, [], 0)
+        self.table = SeriesTable(keys.stream, settings)
+        self._loader = Loader(redis, keys, self.table, partial(self._retry, "load"), self._landed)
         self.stopping = False  # set it to end the run after the batch in hand
         self._checkpoints, self._alert_log = Checkpoints(), AlertLog(keys)
         self._batch = Batch()
@@ -80,8 +78,9 @@ class Consumer:
         self._commands: deque[Command] = deque()
         self._reading: asyncio.Task[Delivery] | None = None
         self._committing: asyncio.Task[None] | None = None
-        self._is_behind = False  # more entries are waiting than the last read took
-        self._sweep_at = self._turn_at = 0.0
+        self._landing: set[str] = set()  # the series that it writes
+        self.is_behind = False  # more entries are waiting than the last read took
+        self._sweep_at = 0.0
         self._trimmed_after = 0  # commits
 
     async def run(self) -> None:
@@ -89,7 +88,7 @@ class Consumer:
             await self._resume()
             while not self.stopping:
                 delivery = await (self._reading or self._read())
-                self._reading, self._is_behind = None, delivery.is_backlog
+                self._reading, self.is_behind = None, delivery.is_backlog
                 if delivery.is_backlog:
                     self._read_ahead()
                 await self._consume(delivery)
@@ -113,20 +112,37 @@ class Consumer:
     @property
     def _room(self) -> int:
         """For readings in one batch."""
-        return min(max(_READINGS_EACH * len(self.table.series), _FEWEST_READINGS), _MOST_READINGS)
+        return min(max(_READINGS_EACH * len(self.table.series), _FEWEST_READINGS), MOST_READINGS)
 
     def _read_ahead(self) -> None:
         self._reading = self._reading or self._tasks.create_task(self._read())
 
     async def _resume(self) -> None:
         alerts = await self._retry("load", partial(fetch_open_alerts, self._redis, self._keys))
-        self.table = SeriesTable(self._settings, alerts, await self._count_series())
-        self.table.set_rules(parse_rules(self._lease_state.rules), self._batch)
-        if self._lease_state.restarted:
-            self._report("restarted", "the stream was replaced, and is read from its beginning")
+        self.table.open, self.table.listed = OpenAlerts(alerts), await self._count_series()
+        stored, finding = self._lease_state.rules, self._lease_state.finding
+        if finding:
+            self._report(*FINDINGS[finding])
+        # Until the first change is applied, no rules are stored, and none are in force.
+        is_new = stored is None and finding in (None, "restarted")
+        await self._set_rules([] if is_new else parse_rules(stored or b""), check=True)
         # Commit even with nothing new: a changed `trim` or `keep_forecasts` may free a full Redis.
         self._batch.cursor = self._lease_state.cursor
         await self._settle()
+
+    async def _set_rules(self, rules: list[Rule] | None, check: bool = False) -> None:
+        """None stands for rules that are lost or damaged."""
+        if check or rules is None:
+            rules = await self._check_rules(rules)
+        self._batch.rules = dump_rules(rules)
+        await in_turns(self.table.set_rules(rules, self._batch))
+
+    async def _check_rules(self, in_force: list[Rule] | None) -> list[Rule]:
+        checking = partial(check_rules, self._redis, self._keys, in_force)
+        rules, repair = await self._retry("load", checking)
+        if repair:
+            self._report("repaired", repair)
+        return rules
 
     async def _consume(self, delivery: Delivery) -> None:
         self._batch.entries += delivery.missed
@@ -136,12 +152,12 @@ class Consumer:
         await self._follow_reload()
         is_long = delivery.is_backlog or len(delivery.entries) >= _THINNED_ENTRIES
         thin = self._settings.latest_only and is_long
-        for chunk in self._splitter.chunks(delivery.entries):
+        async for chunk in self._splitter.chunks(delivery.entries):
             while chunk:
-                while self._commands and not count_up_to(chunk, self._commands[0].after):
+                while self._commands and not chunk.count_up_to(self._commands[0].after):
                     await self._apply_command(self._commands.popleft())
                 await self._follow_reload()
-                await self._apply(*await self._gather(chunk), thin)
+                await self._apply(chunk, thin)
                 # Any earlier, the read would miss what came meanwhile; any later, it would wait
                 # for our commit. A lone entry's commit goes first.
                 if not chunk and len(delivery.entries) > 1:
@@ -155,106 +171,52 @@ class Consumer:
             await self._apply_command(self._commands.popleft())
 
     async def _follow_reload(self) -> None:
-        while self._revision is not self._live.revision:
+        while self._revision is not self._worker.live.revision:
             await self._commit()
-            earlier, self._revision = self._revision, self._live.revision
+            earlier, self._revision = self._revision, self._worker.live.revision
             self._settings = self._revision.settings
-            self.table.set_settings(self._settings, self._batch)
+            await in_turns(self.table.set_settings(self._settings, self._batch))
             for event in self._revision.events_since(earlier):
                 self._batch.event(*event)
             await self._settle()
 
-    async def _gather(self, chunk: list[Arrival]) -> tuple[list[Arrival], dict[str, list[int]]]:
-        """Take a batch off the chunk, with each series' slots, and bring those into memory."""
-        room = min(math.ceil(self._batch_size), self._room)
+    async def _apply(self, chunk: Arrivals, thin: bool) -> None:
+        """Take a batch off the chunk."""
+        room = self._room
+        count = min(math.ceil(self._batch_size), room, self._commits.limit)
         if self._commands:
-            room = min(room, count_up_to(chunk, self._commands[0].after))
-        arrivals, in_memory = chunk[: end_from(chunk, room)], self.table.series
-        slots: dict[str, list[int]] = defaultdict(list)
-        lookahead, fetched, until = readings_in(chunk), {}, time.perf_counter() + _BATCH_S
-        for slot, (reading, arrived_ms, entry, _) in enumerate(arrivals):
-            if not isinstance(reading, Reading):
-                if reading is not None:
-                    self._batch.reject(entry, reading, slot)
-                continue
-            if (name := reading.series) not in in_memory:
-                if name not in fetched:
-                    fetched = await self._fetch(name, lookahead)
-                await asyncio.sleep(0)
-                if time.perf_counter() > until:  # this ends the loop early
-                    del arrivals[end_from(arrivals, slot + 1) :]
-                try:
-                    await self._load(reading, arrived_ms, fetched[name])
-                except Unusable as fault:
-                    self._batch.reject(entry, fault, slot)
-                    continue
-            slots[name].append(slot)
-        cover(self._batch, arrivals)
-        del chunk[: len(arrivals)]
-        return arrivals, slots
-
-    async def _load(self, reading: Reading, arrived_ms: int, stored: FetchedSeries) -> None:
-        """A pass over a history takes long enough to cost a lease, so a thread makes it."""
-        try:
-            recovered = self.table.restore(reading.series, stored)
-        except HistoryNeeded:
-            stored = await self._fetch_whole(reading.series)
-            recovered = await asyncio.to_thread(self.table.restore, reading.series, stored)
-        self.table.add(recovered, stored, reading, arrived_ms, self._batch)
-
-    async def _apply(
-        self, arrivals: list[Arrival], slots: dict[str, list[int]], thin: bool
-    ) -> None:
-        began, count = time.perf_counter(), sum(map(len, slots.values()))
-        self._turn_at = began + _TURN_S
+            count = min(count, chunk.count_up_to(self._commands[0].after))
+        arrivals, slots = await self._loader.gather(chunk, count, room, self._batch)
+        if not slots:
+            return
+        began = time.perf_counter()
         applier = Applier(self._batch, arrivals, self.table, self._settings.max_future, thin)
-        for name, its_slots in slots.items():
-            series = self.table.series[name]
-            waiting: Sequence[int] = its_slots
-            while waiting := applier.apply(series, waiting):
-                series.history.stored = (await self._fetch_whole(name)).state.blocks
-                await asyncio.to_thread(series.catch_up)
-            await self._give_turn()
-        applier.flush()
-        if count:
-            size = sum([len(slot[1]) for slot in self._batch.forecasts if slot])
-            most_bytes = _BYTES_EACH * self._room
-            fullness = max((time.perf_counter() - began) / _BATCH_S, size / most_bytes)
-            self._batch_size = count / fullness
-
-    async def _give_turn(self) -> None:
-        if time.perf_counter() > self._turn_at:
-            await asyncio.sleep(0)
-            self._turn_at = time.perf_counter() + _TURN_S
-
-    async def _fetch(self, needed: str, lookahead: Iterator[Reading]) -> dict[str, FetchedSeries]:
-        """Fetch the series that is needed now, and the next few that will be."""
-        names = {needed}
-        for reading in lookahead:
-            if reading.series not in self.table.series:
-                names.add(reading.series)
-                if len(names) == _FETCH_COUNT:
-                    break
-        return await self._retry("load", partial(fetch_series, self._redis, self._keys, [*names]))
-
-    async def _fetch_whole(self, name: str) -> FetchedSeries:
-        if self._committing:  # it may hold blocks of this series' history
-            await self._committing
-        fetch = partial(fetch_series, self._redis, self._keys, [name], blocks=True)
-        return (await self._retry("load", fetch))[name]
+        await in_turns(applier.quick_work(slots))
+        slow = applier.slow
+        while slow or applier.waiting:
+            if not slow:  # one at a time, as a history is large
+                name, waiting = applier.waiting.popitem()
+                await self._loader.fetch_history(name)
+                slow = {name: waiting}
+            self.table.busy = slow
+            await in_thread(applier.slow_work(slow))
+            self.table.busy = slow = {}
+        self._batch_size = len(arrivals) * _BATCH_S / (time.perf_counter() - began)
 
     async def _apply_command(self, command: Command) -> None:
         await self._commit()
+        subject = command.subject.decode(errors="replace")
         if command.name == b"rules":
-            self._batch.rules = command.subject
-            self.table.set_rules(parse_rules(command.subject), self._batch)
+            await self._set_rules(parse_rules(command.subject))
         elif command.name == b"delete_matching":
-            await self._delete_matching(command.subject.decode())
+            await self._delete_matching(subject)
+        elif command.name == b"delete":
+            self.table.forget(subject, "series deleted", self._batch, delete=True)
+        elif command.name == b"reset":
+            self.table.forget(subject, "series reset", self._batch, delete=False)
         else:
-            delete = command.name == b"delete"
-            reason = "series deleted" if delete else "series reset"
-            self.table.forget(command.subject.decode(), reason, self._batch, delete)
-        self._batch.control_cursor = command.id
+            self._report("lost", f"the change {command.id.decode()} is damaged, and is left out")
+        self._batch.command = command.id
         await self._settle()
 
     async def _delete_matching(self, match: str) -> None:
@@ -277,6 +239,8 @@ class Consumer:
         overdue = await self._retry("load", fetch)
         self.table.sweep(overdue, self._batch)
         await self._settle()
+        await self._loader.relearn_some(self._batch)
+        await self._settle()
         self._alert_log.tick()
         if self._trimmed_after != self.committer.confirmed:
             self._trimmed_after = self.committer.confirmed
@@ -286,20 +250,43 @@ class Consumer:
     async def _commit(self) -> None:
         """Send the batch in hand once the one before has landed, without waiting for it."""
         batch, self._batch = self._batch, Batch()
-        self._checkpoints.add_to(batch, self.table.series, self._is_behind)
+        table, limit = self.table, self._commits.limit
+        leaving = table.surplus(
+            batch, self._settings.max_memory // (self._worker.shares.owned or 1)
+        )
+        await in_turns(
+            self._checkpoints.add_to(batch, table.series, leaving, self.is_behind, limit)
+        )
+        table.reweigh(batch.checkpoints)
+        for name in leaving:
+            table.drop(name)
         if batch.is_empty:
             return
         send = self.committer.prepare(batch)
         if self._committing:
             await self._committing
         self._committing = self._tasks.create_task(self._land(send, batch))
+        self._landing = {*batch.changes, *batch.checkpoints}
         for _ in range(_TURNS_TO_SEND):
             await asyncio.sleep(0)
 
     async def _land(self, send: Callable[[], Awaitable[None]], batch: Batch) -> None:
-        await self._retry("commit", send)
-        self._metrics.count(self._keys.stream, batch)
+        async def attempt() -> None:
+            try:
+                with self._commits.timing(len(batch.forecasts)):
+                    await send()
+            except TIMEOUTS as error:
+                if batch.size > _SMALL_COMMIT_BYTES and len(batch.forecasts) > 1:
+                    raise Superseded("a large commit timed out, so smaller ones follow") from error
+                raise
+
+        await self._retry("commit", attempt)
+        self._worker.metrics.count(self._keys.stream, batch)
         self._alert_log.write(batch)
+
+    async def _landed(self, names: Collection[str]) -> None:
+        if self._committing and not self._landing.isdisjoint(names):
+            await self._committing
 
     async def _settle(self) -> None:
         """Commit and wait, so that what is read from Redis next includes everything so far."""
@@ -314,7 +301,7 @@ class Consumer:
         return int(await self._retry("load", partial(self._redis.zcard, self._keys.seen)))
 
     async def _retry(self, verb: str, attempt: Callable[[], Awaitable[T]]) -> T:
-        return await self._health.retry(f"{verb} stream {self._keys.stream!r}", attempt)
+        return await self._worker.health.retry(f"{verb} stream {self._keys.stream!r}", attempt)
 
     def _report(self, kind: str, detail: str) -> None:
         log.warning("stream %r: %s", self._keys.stream, detail)

@@ -39,7 +39,7 @@ class Metrics:
             for metric in (self._readings, self._forecasts, self._latency):
                 metric.labels(stream)
             # A counter that first appears at 1 shows no increase.
-            for kind in ("lost", "rebuilt"):
+            for kind in ("lost", "rebuilt", "repaired", "series_limit_near", "series_limit"):
                 self._tallies["events"].labels(stream, kind)
 
     def count(self, stream: str, batch: Batch) -> None:

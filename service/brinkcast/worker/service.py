@@ -16,9 +16,9 @@ from brinkcast.sources.runner import SourceRunner
 from brinkcast.store.connection import Link
 from brinkcast.store.sources import SourceStore
 from brinkcast.worker.consumer import Consumer
+from brinkcast.worker.context import Context, Shares
 from brinkcast.worker.health import Health
 from brinkcast.worker.metrics import Metrics
-from brinkcast.worker.shares import Shares
 from brinkcast.worker.state_gauges import StateGauges
 from brinkcast.worker.stream_owner import StreamOwner
 
@@ -29,10 +29,11 @@ class Worker:
         self.name = f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(2)}"
         self.link = Link(url)
         self.health = Health(self.link.address)
-        self.shares = Shares(self.name, settings.streams)
         self.metrics = Metrics(settings.streams)
-        self.metrics.registry.register(StateGauges(self))
-        self._owners = {stream: StreamOwner(self, stream) for stream in settings.streams}
+        self.metrics.registry.register(StateGauges(live, lambda: (self.problems, self.consumers)))
+        shares = Shares(self.name, settings.streams)
+        context = Context(self.name, self.link, live, self.health, self.metrics, shares)
+        self._owners = {stream: StreamOwner(context, stream) for stream in settings.streams}
         sources = settings.sources if runs_sources else ()
         source_metrics = SourceMetrics(self.metrics.registry if sources else None)
         self._runners = [self._runner(source, source_metrics) for source in sources]

@@ -2,88 +2,122 @@
 
 from __future__ import annotations
 
+import asyncio
 import time
 from bisect import bisect_right
-from collections.abc import Iterator
-from itertools import repeat
+from collections.abc import AsyncIterator, Callable
+from dataclasses import dataclass, field
 
 from brinkcast.core.errors import Unusable
 from brinkcast.core.reading import Reading
-from brinkcast.core.times import LATEST_MS
 from brinkcast.ingest.entries import Decoder
 from brinkcast.store.batch import Batch
-from brinkcast.store.inbox import Entry, fields_of, id_order
+from brinkcast.store.inbox import Entry, fields_of, id_order, size_of
 
-# A reading, when it came, its entry, and which of the entry's readings it is, or 0 for the last.
-# None stands for the end of an entry that has no more readings than were applied before.
-Arrival = tuple[Reading | Unusable | None, int, Entry, int]
-
-_PART_READINGS = 16  # a commit can end inside an entry after a multiple of these
-_ALIKE = 32  # so many entries are quicker to read column by column
-_CHUNK_S = 0.025
+_TURN_S = 0.01
+_CHUNK_S = 0.2
+_LARGE_BYTES = 2**14  # a larger entry may take long to decode, so a thread does that
 _EARLIEST_CLOCK_MS = 10**12
 
 
+@dataclass(slots=True)
+class Arrivals:
+    """Decoded readings, in columns. A slot is a place in them."""
+
+    # None stands for the end of an entry that has no more readings than were applied before.
+    results: list[Reading | Unusable | None] = field(default_factory=list)
+    times_ms: list[int] = field(default_factory=list)  # when each came
+    entries: list[Entry] = field(default_factory=list)
+    parts: list[int] = field(default_factory=list)  # which of its entry's it is; 0 for the last
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def add(self, results: list[Reading | Unusable], time_ms: int, entry: Entry, done: int) -> None:
+        """An entry's results, of which `done` were applied before."""
+        left: list[Reading | Unusable | None] = [*results[done:]] or [None]
+        self.results += left
+        self.times_ms += [time_ms] * len(left)
+        self.entries += [entry] * len(left)
+        self.parts += [*range(done + 1, done + len(left)), 0]
+
+    def count_up_to(self, last_id: tuple[int, int]) -> int:
+        """How many came in this entry or before it."""
+        return bisect_right(self.entries, last_id, key=lambda entry: id_order(entry[0]))
+
+    def take(self, count: int, batch: Batch) -> Arrivals:
+        """Remove the first ones, give each a slot in the batch, and move its cursor past them."""
+        columns = self.results, self.times_ms, self.entries, self.parts
+        taken = Arrivals(*(column[:count] for column in columns))  # type: ignore[arg-type]
+        for column in columns:
+            del column[:count]
+        batch.forecasts, batch.oldest_ms = [False] * count, taken.times_ms[0]
+        if whole := taken.parts.count(0):
+            batch.cursor = taken.entries[-1 - taken.parts[::-1].index(0)][0]
+            batch.entries += whole
+        if done := taken.parts[-1]:
+            batch.begun = b"%b %d" % (taken.entries[-1][0], done)
+        return taken
+
+
 class Splitter:
-    def __init__(self, decoder: Decoder, begun: bytes) -> None:
-        self._decoder = decoder
+    def __init__(
+        self, decoder: Decoder, begun: bytes, max_future_ms: int, report: Callable[[str, str], None]
+    ) -> None:
+        self._decoder, self._max_future_ms, self._report = decoder, max_future_ms, report
         self._begun_id, _, count = begun.partition(b" ")
         self._begun_count = int(count or 0)
+        self._has_reported = False
 
-    def chunks(self, entries: list[Entry]) -> Iterator[list[Arrival]]:
+    async def chunks(self, entries: list[Entry]) -> AsyncIterator[Arrivals]:
         """Each chunk is quick to decode, and is what the worker looks ahead over."""
-        id_times = [entry[0].partition(b"-")[0] for entry in entries]
-        by_id_time = {ms: _arrival_ms(int(ms)) for ms in set(id_times)}
-        arrivals_ms = [by_id_time[ms] for ms in id_times]
-        flat = [entry[1] for entry in entries]
-        if len(flat) >= _ALIKE and (readings := self._decoder.read_alike(flat)):
-            yield list(zip(readings, arrivals_ms, entries, repeat(0)))
+        if not entries:
             return
-        chunk: list[Arrival] = []
-        until, read_plain = time.perf_counter() + _CHUNK_S, self._decoder.read_plain
-        for entry, id_ms, arrived_ms in zip(entries, map(int, id_times), arrivals_ms, strict=True):
-            fields = fields_of(entry)
-            if reading := read_plain(fields, id_ms):  # no read holds enough of these to take long
-                chunk.append((reading, arrived_ms, entry, 0))
-                continue
-            done = self._begun_count if entry[0] == self._begun_id else 0
-            left = self._decoder.decode(fields, id_ms)[done:]
-            chunk += [(one, arrived_ms, entry, n) for n, one in enumerate(left[:-1], done + 1)]
-            chunk.append((left[-1] if left else None, arrived_ms, entry, 0))
-            if time.perf_counter() > until:
-                yield chunk
-                chunk, until = [], time.perf_counter() + _CHUNK_S
+        stamps_ms, arrivals_ms = self._times(entries)
+        plain = self._decoder.read_plain([entry[1] for entry in entries], stamps_ms)
+        if all(plain):
+            yield Arrivals(list(plain), arrivals_ms, list(entries), [0] * len(entries))
+            return
+        chunk, began = Arrivals(), time.perf_counter()
+        turn_at = began + _TURN_S
+        for entry, reading, stamp_ms, arrived_ms in zip(
+            entries, plain, stamps_ms, arrivals_ms, strict=True
+        ):
+            results: list[Reading | Unusable]
+            if reading:
+                results = [reading]
+            elif size_of(entry) > _LARGE_BYTES:
+                results = await asyncio.to_thread(self._decoder.decode, fields_of(entry), stamp_ms)
+            else:
+                results = self._decoder.decode(fields_of(entry), stamp_ms)
+            chunk.add(results, arrived_ms, entry, self._begun_count * (entry[0] == self._begun_id))
+            if time.perf_counter() > turn_at:
+                await asyncio.sleep(0)
+                if time.perf_counter() > began + _CHUNK_S:
+                    yield chunk
+                    chunk, began = Arrivals(), time.perf_counter()
+                turn_at = time.perf_counter() + _TURN_S
         if chunk:
             yield chunk
 
+    def _times(self, entries: list[Entry]) -> tuple[list[int], list[int]]:
+        """The time of each entry's readings that have none, and when it came.
 
-def _arrival_ms(id_ms: int) -> int:
-    """An id that the producer chose may be no time at all."""
-    return id_ms if _EARLIEST_CLOCK_MS <= id_ms <= LATEST_MS else time.time_ns() // 10**6
-
-
-def count_up_to(arrivals: list[Arrival], last_id: tuple[int, int]) -> int:
-    """How many came in this entry or before it."""
-    return bisect_right(arrivals, last_id, key=lambda arrival: id_order(arrival[2][0]))
-
-
-def end_from(arrivals: list[Arrival], count: int) -> int:
-    """The first place after at least `count` of them, and at least one, where a commit can end."""
-    count = max(1, min(count, len(arrivals)))
-    while arrivals[count - 1][3] % _PART_READINGS:
-        count += 1
-    return count
-
-
-def cover(batch: Batch, arrivals: list[Arrival]) -> None:
-    """Give each a slot in the batch, and move its cursor past them."""
-    batch.forecasts, batch.oldest_ms = [False] * len(arrivals), arrivals[0][1]
-    if whole := [arrival[2] for arrival in arrivals if not arrival[3]]:
-        batch.cursor, batch.entries = whole[-1][0], batch.entries + len(whole)
-    _, _, entry, done = arrivals[-1]
-    if done:
-        batch.begun = b"%b %d" % (entry[0], done)
-
-
-def readings_in(arrivals: list[Arrival]) -> Iterator[Reading]:
-    return (arrival[0] for arrival in arrivals if isinstance(arrival[0], Reading))
+        Both are its id's, if they can be. An id that a producer chose may be no time at all, and
+        after one that is too high, Redis gives every producer such ids.
+        """
+        ids_ms = [int(entry[0].partition(b"-")[0]) for entry in entries]
+        now_ms = time.time_ns() // 10**6
+        latest_ms = now_ms + self._max_future_ms
+        if ids_ms[-1] > latest_ms:
+            if not self._has_reported:
+                self._has_reported = True
+                self._report(
+                    "entry_ids",
+                    f"its entry ids, such as {entries[-1][0].decode()}, are over `max_future` "
+                    "ahead of the clock, so readings without a time get the time they are read at",
+                )
+            ids_ms = [now_ms if ms > latest_ms else ms for ms in ids_ms]
+        if min(ids_ms) < _EARLIEST_CLOCK_MS:
+            return ids_ms, [now_ms if ms < _EARLIEST_CLOCK_MS else ms for ms in ids_ms]
+        return ids_ms, ids_ms

@@ -7,23 +7,22 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from statistics import fmean
-from typing import TYPE_CHECKING
 
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from brinkcast.engine.series import Series
+from brinkcast.settings.live import LiveSettings
+from brinkcast.worker.consumer import Consumer
 from brinkcast.worker.series_table import SeriesTable
-
-if TYPE_CHECKING:
-    from brinkcast.worker.service import Worker
 
 _GAUGES = {
     "stream_owned": ("1 if this worker consumes the stream", []),
     "lag_entries": ("Entries that are waiting to be applied", []),
     "series": ("Series that the stream has state for", []),
+    "series_in_memory": ("Those of them that this worker holds in memory", []),
     "series_in_fallback": ("Series in memory for which a baseline stands in", []),
     "open_alerts": ("Alerts that have not resolved", ["state"]),
     "coverage_ratio": ("Mean share of outcomes inside the intervals, over series", ["level"]),
@@ -38,29 +37,32 @@ Sample = tuple[str, list[str], float]
 
 
 class StateGauges(Collector):
-    def __init__(self, worker: Worker) -> None:
-        self._worker = worker
+    def __init__(
+        self, live: LiveSettings, look: Callable[[], tuple[list[str], dict[str, Consumer]]]
+    ) -> None:
+        """`look` gives the worker's problems, and its consumers by stream."""
+        self._live, self._look = live, look
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
-        ready = float(not self._worker.problems)
-        yield GaugeMetricFamily("brinkcast_ready", "1 if /readyz says so", ready)
+        problems, consumers = self._look()
+        yield GaugeMetricFamily("brinkcast_ready", "1 if /readyz says so", float(not problems))
         gauges = {
             name: GaugeMetricFamily(f"brinkcast_{name}", meaning, labels=["stream", *labels])
             for name, (meaning, labels) in _GAUGES.items()
         }
-        for stream in self._worker.settings.streams:
-            for name, labels, value in self._samples(stream):
+        for stream in self._live.current.streams:
+            for name, labels, value in self._samples(consumers.get(stream)):
                 gauges[name].add_metric([stream, *labels], value)
         yield from gauges.values()
 
-    def _samples(self, stream: str) -> Iterator[Sample]:
-        consumer = self._worker.consumers.get(stream)
+    def _samples(self, consumer: Consumer | None) -> Iterator[Sample]:
         yield "stream_owned", [], consumer is not None
         if consumer is None:
             return
         table = consumer.table
         yield "lag_entries", [], max(0, consumer.inbox.added - consumer.committer.position)
         yield "series", [], table.listed
+        yield "series_in_memory", [], len(table.series)
         tracks = [series.model for series in list(table.series.values())]
         yield (
             "series_in_fallback",
@@ -75,7 +77,7 @@ class StateGauges(Collector):
         for state in ("firing", "breached", "stale", "stuck"):
             yield "open_alerts", [state], states[state]
         yield from _coverage(table)
-        if self._worker.settings.series_gauges:
+        if self._live.current.series_gauges:
             yield from _probabilities(table)
             for series in list(table.series.values()):
                 yield from (sample for sample in _forecasts(series) if math.isfinite(sample[2]))

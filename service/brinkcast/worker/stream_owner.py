@@ -7,7 +7,6 @@ import logging
 import time
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING
 
 from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.keys import Keys
@@ -16,10 +15,9 @@ from brinkcast.store.commit import PUBLISH_COMMANDS
 from brinkcast.store.connection import REDIS_ERRORS
 from brinkcast.store.lease import Action, Lease, LeaseState, Superseded
 from brinkcast.store.requirements import check_server, is_full
-from brinkcast.worker.consumer import Consumer
-
-if TYPE_CHECKING:
-    from brinkcast.worker.service import Worker
+from brinkcast.store.slow_start import SlowStart
+from brinkcast.worker.consumer import MOST_READINGS, Consumer
+from brinkcast.worker.context import Context
 
 log = logging.getLogger(__name__)
 
@@ -31,12 +29,13 @@ _STOP_S = 5  # for the last commit; without it, the next owner applies those rea
 
 
 class StreamOwner:
-    def __init__(self, worker: Worker, stream: str) -> None:
+    def __init__(self, worker: Context, stream: str) -> None:
         self._worker = worker
         self._keys = Keys(stream)
         self._lease = Lease(worker.link, self._keys, worker.name)
         self._running = f"run stream {stream!r}"
         self._is_checked = False
+        self._commits = SlowStart(MOST_READINGS)
         self.consumer: Consumer | None = None
         self.in_touch = False  # the stream's lease has been seen at least once
 
@@ -70,7 +69,7 @@ class StreamOwner:
             return
 
         async def check() -> list[str]:
-            publish = PUBLISH_COMMANDS[worker.settings.pubsub]
+            publish = PUBLISH_COMMANDS[worker.live.current.pubsub]
             return await check_server(await worker.link.client(), self._keys, publish)
 
         for warning in await worker.health.retry(f"reach stream {stream!r}", check):
@@ -116,7 +115,7 @@ class StreamOwner:
         worker, keys = self._worker, self._keys
         log.info("consuming stream %r after entry %s", keys.stream, lease_state.cursor.decode())
         redis = await worker.link.client()
-        consumer = Consumer(redis, keys, lease_state, worker.live, worker.health, worker.metrics)
+        consumer = Consumer(redis, keys, lease_state, worker, self._commits)
         notifying = asyncio.create_task(deliver(redis, keys, worker.live, worker.metrics.registry))
         consuming = asyncio.create_task(consumer.run())
         holding = asyncio.create_task(self._hold(consumer, lease_state.token))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from brinkcast.engine.alerts.episode import Episode
@@ -28,10 +29,16 @@ class Recovered(NamedTuple):
     series: Series
     unsaved: bool  # what is stored no longer leads to this state
     damage: str | None = None  # why the snapshot could not be used
+    is_outdated: bool = False  # it has the present rules, but its old settings
 
 
-def recover(name: str, stored: StoredSeries, config: SeriesConfig) -> Recovered:
-    """Raises NewerFormat, or HistoryNeeded if `stored` has no blocks."""
+def recover(
+    name: str, stored: StoredSeries, config: SeriesConfig, may_wait: bool = False
+) -> Recovered:
+    """Raises NewerFormat, or HistoryNeeded if `stored` has no blocks.
+
+    With `may_wait`, a series whose new settings need its history is left with its old ones.
+    """
     records = journal.decode(name, stored.journal)
     try:
         if stored.snapshot is None:
@@ -40,10 +47,18 @@ def recover(name: str, stored: StoredSeries, config: SeriesConfig) -> Recovered:
         unsaved = _follow_journal(series, stored, records)
     except Damaged as damage:
         return Recovered(_rebuild(name, stored, records, config), True, str(damage))
-    if series.config != config:
+    if series.config == config:
+        return Recovered(series, unsaved)
+    try:
         series.reconfigure(config)
-        unsaved = True
-    return Recovered(series, unsaved)
+    except HistoryNeeded:
+        if not may_wait or series.config.settings == config.settings:
+            raise
+        if (interim := replace(config, settings=series.config.settings)) != series.config:
+            series.reconfigure(interim)
+            unsaved = True
+        return Recovered(series, unsaved, is_outdated=True)
+    return Recovered(series, True)
 
 
 def match_published(series: Series, open_alerts: Mapping[str, Message]) -> bool:
@@ -86,6 +101,8 @@ def _follow_journal(series: Series, stored: StoredSeries, records: list[JournalR
     else:
         series.history.stored = stored.blocks
         restore.extend(series.history, records[: len(records) - len(later)])
+    if earlier := records[: len(records) - len(later)]:  # so that the pause since then is known
+        series.staleness.arrived_ms = earlier[-1].arrived_ms
     replay(series, later)
     series.events.clear()  # they were reported with their readings
     if series.history is not history and records and records[0].kind is not None:

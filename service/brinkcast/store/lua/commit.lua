@@ -3,8 +3,8 @@
 -- A server with full memory refuses the script before it starts. If the script would trim the
 -- input, it is then sent again with the flag allow-oom, and with `args.full`.
 local stream, meta, control, forecasts, latest, alerts, open, rejected, events, seen, due, risk,
-      damaged, contexts, context_ids, labels, origins = unpack(KEYS, 1, 17)
-local JOURNALS = 17 -- the keys after these start with the journal of each of `args.names`
+      damaged, contexts, context_ids, labels, origins, spare = unpack(KEYS, 1, 18)
+local JOURNALS = 18 -- the keys after these start with the journal of each of `args.names`
 local CHUNK = 2000 -- unpack fails near 8,000 values
 
 local function call_in_chunks(command, key, texts)
@@ -73,7 +73,7 @@ end
 
 -- 2. Can every write succeed?
 local now = now_ms()
-expect_type('hash', latest, open, damaged, contexts, labels, origins)
+expect_type('hash', latest, open, damaged, contexts, labels, origins, spare)
 expect_type('list', context_ids)
 expect_type('zset', seen, due, risk)
 for i = 1, #args.names do expect_one('list', KEYS[JOURNALS + i]) end
@@ -157,13 +157,11 @@ for _, series in ipairs(args.forgotten) do
 end
 
 -- 5. The cursors.
-call('HSET', meta, 'sequence', args.sequence, 'cursor', args.cursor, 'position', args.position,
-     'expires', now + args.lease_ms, 'full_at', full_at)
-if args.begun then call('HSET', meta, 'begun', args.begun) end
-if args.control_cursor then
-  call('HSET', meta, 'control_cursor', args.control_cursor)
-  call('XTRIM', control, 'MINID', args.control_cursor)
+call('HSET', meta, 'sequence', args.sequence, 'expires', now + args.lease_ms, 'full_at', full_at)
+for _, key in ipairs({meta, spare}) do
+  call('HSET', key, 'cursor', args.cursor, 'begun', args.begun, 'position', args.position)
 end
+if args.commands_from then call('XTRIM', control, 'MINID', args.commands_from) end
 if args.rules then call('HSET', meta, 'rules', args.rules) end
 if args.trim then -- the last entry stays to be looked at, unless it may be what fills Redis
   call('XTRIM', stream, 'MINID', args.full and args.full.keep_from or args.cursor)
