@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from brinkcast.backtest.command import Outputs, run_command
-from brinkcast.backtest.plan import make_plan
+from brinkcast.backtest.run.plan import make_plan
 from brinkcast.ingest.read_options import ReadOptions
 from tests.support.runs import MINUTE_MS, START_MS, settings_of
 from tests.support.service import BRINKCAST, environment

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from brinkcast.backtest.recommendation import recommend
+from brinkcast.backtest.score.recommendation import recommend
 from brinkcast.settings.rules import Rule
 from tests.backtest.running import backtest, minutely, waves
 from tests.backtest.stories import CALM, CAUGHT, FALSE, MISSED, score

@@ -2,7 +2,7 @@ import time
 
 import pytest
 
-from brinkcast.backtest.from_sources import choose_sources, read_sources
+from brinkcast.backtest.run.sources import choose_sources, read_sources
 from brinkcast.core.errors import BrinkcastError
 from tests.backtest.running import as_csv, backtest, command, strict_json, waves
 from tests.sources.servers import Prometheus, prometheus_source

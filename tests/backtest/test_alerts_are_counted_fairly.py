@@ -2,15 +2,16 @@ from collections import defaultdict
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from brinkcast.backtest.replay import Replay
-from brinkcast.backtest.verdict import verdict
+from brinkcast.backtest.report.verdict import verdict
+from brinkcast.backtest.score.replay import Replay
+from brinkcast.core.messages import AlertMessage
 from brinkcast.engine.alerts.episode import Episode
-from brinkcast.settings.rules import Rule
+from brinkcast.engine.alerts.tally import Alert, Tally
 from tests.backtest.running import backtest, minutely, probability, waves
-from tests.backtest.stories import CALM, CAUGHT, FALSE, MISSED, score, timeline_of
+from tests.backtest.stories import CALM, CAUGHT, FALSE, MISSED, rows_of, score, subject_of
 from tests.support.runs import MINUTE_MS
 
 
@@ -53,8 +54,13 @@ def test_no_incident_or_minute_is_counted_twice(story, wait):
         (CALM + CAUGHT * 6, "good", "Yes"),
         (CALM * 3 + CAUGHT * 6 + FALSE * 3, "mixed", "some false alarms"),
         (CALM + CAUGHT * 6 + FALSE * 9, "mixed", "warnings were false"),
-        (CALM + CAUGHT * 4 + MISSED * 3, "mixed", "missed"),
+        (CALM + CAUGHT * 4 + MISSED * 3, "mixed", "a good share"),
         (CALM + f"{'9' * 6}{CAUGHT}" * 6, "mixed", "open most of the time"),
+        (CALM + f"99X{'4' * 8}X{CALM}" * 5 + CAUGHT * 2, "mixed", "a good share"),  # 7 of 12
+        ([CALM + CAUGHT * 6, *[CALM * 3 + "9" * 9] * 2, CALM * 9], "mixed", "healthy series"),
+        ([CALM + CAUGHT * 6, *[CALM * 9 + "9" * 9] * 3], "mixed", "some false alarms"),  # overdue
+        ([CALM + CAUGHT * 6, *[CALM * 9 + "99"] * 3], "good", "Yes"),  # they may yet come true
+        ([CALM * 3 + "9" * 9] * 3, "poor", "healthy series"),
         (CALM + CAUGHT + MISSED * 5, "poor", "unannounced"),
         (CALM + FALSE * 5, "poor", "warnings were false"),
         ("." + "9" * 50 + "X", "poor", "open nearly all the time"),
@@ -69,27 +75,54 @@ def test_the_verdict_follows_the_record(story, grade, words):
     assert words in answer.headline
 
 
+def test_warnings_at_the_last_moment_get_no_yes():
+    rows = rows_of(CALM + CAUGHT * 6)
+    rows["within"] = 20
+    assert "last moment" in verdict(score(rows)).headline
+
+
+def test_an_unattended_rule_is_blamed_for_alerts_that_stay():
+    stories = [CALM + CAUGHT * 6, *[CALM * 9 + "9" * 9] * 3]
+    answer = verdict(score(stories, unattended=True))
+    assert answer.grade == "mixed"
+    assert "Still firing at the end: 3 alerts, 3 for longer than `within`." in answer.reasons
+
+
 @given(st.text("X.?1379", max_size=80), st.sampled_from(["0s", "2m"]), st.sampled_from([0.3, 0.7]))
 def test_skipping_quiet_rows_gives_the_episodes_of_judging_every_row(story, wait, firing):
-    rule = Rule.model_validate(
-        {"above": 1, "for": wait, "keep_firing": "2m", "probability": firing}
-    )
-    timeline, episode, expected = timeline_of(story), Episode(), []
-    for row, chance in enumerate(timeline["probability"][:, 0]):
+    rows, episode, expected = rows_of(story), Episode(), []
+    subject = subject_of(rows, 7, **{"for": wait, "keep_firing": "2m", "probability": firing})
+    rule = subject.rule
+    for row, chance in enumerate(rows["probability"][:, 0]):
         opening, chance = episode.state is None, None if np.isnan(chance) else chance
         news = episode.breach() if story[row] == "X" else episode.judge(rule, chance, 1, MINUTE_MS)
         if news and opening:
-            expected.append({"opened": row, "breached": None, "resolved": None})
-        if news in ("breached", "resolved"):
-            expected[-1][news] = row
-    found = Replay(rule, timeline).alerts(timeline["probability"][:, 0], firing)
-    assert list(map(vars, found)) == expected
+            expected.append({"firing": None, "breached": None, "resolved": None})
+        if news:
+            expected[-1][news] = rows["time_ms"][row]
+    replay = Replay(rule, firing)
+    for _, stretch in subject.stretches(Replay(rule, firing)):
+        replay.follow(stretch, stretch.stated)
+    found = [[a.fired_ms, a.breached_ms, a.calmed_ms] for a in replay.alerts]
+    assert found == [list(each.values()) for each in expected]
+
+
+@given(st.text("X.....?1379", min_size=1, max_size=90), st.integers(1, 25))
+@settings(max_examples=25)
+def test_no_figure_depends_on_where_the_timeline_is_cut_into_blocks(story, block):
+    values = np.random.default_rng(len(story)).normal(0, 0.4, len(story))
+    rows = rows_of(story, values + [2 * (c == "X") for c in story])
+    whole, cut = (score(rows, (0.2,), block=size) for size in (100, block))
+    for name in "incidents", "warm_up_incidents", "watched_ms", "limits", "straight_line":
+        assert repr(getattr(cut, name)) == repr(getattr(whole, name))
+    for name in "brier", "straight_line_brier":
+        assert getattr(cut, name) == pytest.approx(getattr(whole, name), nan_ok=True)
 
 
 def test_a_late_reading_is_no_incident():
-    timeline = timeline_of(CALM + MISSED)
-    timeline["steps"][len(CALM)] = -1
-    assert Replay(Rule(name="high", above=1.0), timeline).incidents() == []
+    rows = rows_of(CALM + MISSED)
+    rows["steps"][len(CALM)] = -1
+    assert score(rows).incidents == 0
 
 
 def test_an_unattended_rule_is_not_blamed_for_crossings_that_did_not_come():
@@ -129,6 +162,17 @@ def test_each_limit_shows_what_the_engine_sends_when_set_to_it(tmp_path):
         expected = counted_from(real.alerts, warm_ms)
         assert {name: row[name] for name in expected} == expected
     assert swept[0]["caught"] > swept[8]["caught"]
+
+
+def test_the_live_scorecard_would_count_the_same(tmp_path):
+    found = backtest(tmp_path, minutely(waves(1200, noise=2.5)), above=61.0, within=8)
+    episodes = defaultdict(Alert)
+    for message in found.alerts:
+        episodes[message["id"]].follow(AlertMessage.model_validate(message))
+    live, scored = Tally.of(episodes.values()), found.rules[0]["alerts"]
+    counts = "caught", "missed", "false_alarms", "undecided"
+    assert [getattr(live, name) for name in counts] == [scored[name] for name in counts]
+    assert live.median_notice_ms == scored["median_warning_ms"] > 0
 
 
 def test_the_brier_score_is_that_of_the_published_probabilities(tmp_path):

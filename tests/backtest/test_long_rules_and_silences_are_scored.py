@@ -3,11 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from brinkcast.backtest.rule_result import replay_rule
-from brinkcast.settings.rules import Rule
+from brinkcast.backtest.score.rules import replay_rule
 from brinkcast_models.evaluation.straight_line import extend_line
 from tests.backtest.running import backtest, minutely, probability, waves
-from tests.backtest.stories import timeline_of
+from tests.backtest.stories import rows_of, subject_of
 from tests.support.runs import MINUTE_MS, START_MS
 
 DAY = 1440
@@ -33,13 +32,12 @@ def test_a_wild_value_leaves_the_line_with_its_window():
 
 
 def test_thirty_days_of_minutes_are_scored_whole_across_a_long_gap():
-    timeline = timeline_of("1" * (80 * DAY))
-    timeline["within"] = 30 * DAY
-    timeline["value"] = np.arange(80 * DAY) + 0.5
-    timeline["steps"][62 * DAY] += 2 * DAY
-    timeline = np.delete(timeline, slice(60 * DAY, 62 * DAY))
-    result = replay_rule(Rule(name="full", above=70.0 * DAY), 0, timeline, range(80 * DAY), ())
-    assert result.line.warnings_ms == [30 * DAY * MINUTE_MS]
+    rows = rows_of("1" * (80 * DAY), np.arange(80 * DAY) + 0.5)
+    rows["within"] = 30 * DAY
+    rows["steps"][62 * DAY] += 2 * DAY
+    rows = np.delete(rows, slice(60 * DAY, 62 * DAY))
+    result = replay_rule(subject_of(rows, 7 * DAY, above=70.0 * DAY), ())
+    assert result.line.tally.notices_ms == [30 * DAY * MINUTE_MS]
     (only,) = result.reliability.bins()
     assert (only.forecasts, only.happened) == (50 * DAY, pytest.approx(10 / 50))
     assert result.line_reliability.brier == 0
@@ -55,11 +53,11 @@ def test_a_horizon_that_a_rule_stretched_is_scored_in_part_and_says_so(tmp_path)
 
 
 def test_a_rule_counts_from_its_first_probability_though_the_series_is_not_warm():
-    timeline = timeline_of("??99X")
-    assert not timeline["warm"].any()
-    result = replay_rule(Rule(name="high", above=1.0), 0, timeline, range(5), ())
+    rows = rows_of("??99X")
+    assert not rows["warm"].any()
+    result = replay_rule(subject_of(rows), ())
     assert (result.watched_ms, result.warm_up_incidents) == (3 * MINUTE_MS, 0)
-    assert result.by_probability[0.5].warnings_ms == [2 * MINUTE_MS]
+    assert result.by_probability[0.5].tally.notices_ms == [2 * MINUTE_MS]
 
 
 def test_a_held_silence_is_scored_as_the_value_that_it_stands_for(tmp_path):

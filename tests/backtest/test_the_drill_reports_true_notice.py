@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from brinkcast.backtest.faults import Fault, decimals_of, with_fault
+from brinkcast.backtest.run.faults import Fault, decimals_of, with_fault
 from brinkcast.core.reading import Reading
 from brinkcast.settings.series import SeriesSettings
 from tests.backtest.running import backtest, minutely, waves
@@ -93,5 +93,5 @@ def test_a_fault_is_sent_as_the_device_would_send_it():
     fault = Fault("steady", "fast", 0, 9, start_ms=0, duration_ms=9, size=3.0)
     readings = [Reading("tank", time_ms, 7.0) for time_ms in range(10)]
     settings = SeriesSettings(hold=True, max=9.0)
-    sent = with_fault(fault, readings, settings, decimals_of(np.array([7.0, 12.0])))
+    sent = with_fault(fault, readings, settings, decimals_of([np.array([7.0, 12.0])]))
     assert [(r.time_ms, r.value) for r in sent] == [(0, 7.0), (2, 8.0), (5, 9.0)]

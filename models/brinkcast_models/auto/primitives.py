@@ -40,6 +40,22 @@ def count_bits(bits: int) -> int:
 
 
 @_primitive()
+def leading_zeros(bits: int) -> int:
+    count = 0
+    while count < WORD and not bits >> (WORD - 1 - count) & 1:
+        count += 1
+    return count
+
+
+@_primitive()
+def trailing_zeros(bits: int) -> int:
+    count = 0
+    while count < WORD and not bits >> count & 1:
+        count += 1
+    return count
+
+
+@_primitive()
 def add_products(sums: Array, row: Array, weight: Any, keep: Any, least: Any) -> None:
     """Fade `sums[d, i]`, and add weight × row[i] × row[i + d], going round the row. All float32."""
     diagonals, size = sums.shape

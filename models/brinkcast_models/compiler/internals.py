@@ -275,6 +275,14 @@ def _count_bits(size: int, context: Any, builder: Any, sig: Any, arguments: Any)
     return builder.ctpop(arguments[0])
 
 
+def _leading_zeros(size: int, context: Any, builder: Any, sig: Any, arguments: Any) -> Any:
+    return builder.ctlz(arguments[0], cgutils.false_bit)
+
+
+def _trailing_zeros(size: int, context: Any, builder: Any, sig: Any, arguments: Any) -> Any:
+    return builder.cttz(arguments[0], cgutils.false_bit)
+
+
 def _add_products(size: int, context: Any, builder: Any, sig: Any, arguments: Any) -> Any:
     diagonals, width = sig.args[0].shape  # a record's field, so its shape is known
     sums, row = (_vectors(context, builder, sig.args[i], arguments[i], width) for i in range(2))
@@ -317,6 +325,8 @@ def _prefetch(size: int, context: Any, builder: Any, sig: Any, arguments: Any) -
 _INSTRUCTIONS = {
     "bits_above": (types.int64, _bits_above),
     "count_bits": (types.int64, _count_bits),
+    "leading_zeros": (types.int64, _leading_zeros),
+    "trailing_zeros": (types.int64, _trailing_zeros),
     "add_products": (types.none, _add_products),
     "subtract_multiple": (types.none, _subtract_multiple),
     "erase": (types.none, _erase),

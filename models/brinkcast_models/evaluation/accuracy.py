@@ -42,11 +42,6 @@ class Scale(NamedTuple):
     mae: float
     rmse: float
 
-    @classmethod
-    def of(cls, changes: Floats) -> Scale:
-        count, squares = len(changes), float(changes @ changes)
-        return cls(ratio(np.abs(changes).sum(), count), math.sqrt(ratio(squares, count)))
-
 
 @dataclass(frozen=True)
 class IntervalScores:

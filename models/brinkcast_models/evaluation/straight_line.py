@@ -9,10 +9,13 @@ from brinkcast_models.forecast import Floats
 
 
 @np.errstate(all="ignore")
-def extend_line(steps: NDArray[np.int64], values: Floats, window: int, ahead: int) -> Floats:
+def extend_line(
+    steps: NDArray[np.int64], values: Floats, window: int, ahead: int | NDArray[np.int64]
+) -> Floats:
     """At each reading, where the line through the last `window` steps stands `ahead` steps on.
 
-    `steps` rise and may have gaps. NaN where the window holds a single reading.
+    `steps` rise and may have gaps. NaN where the window holds a single reading. `ahead` may be an
+    array whose last axis is the readings.
 
     The axis is cut into blocks of one window, so each window is the end of one block and the start
     of the next. Its sums are the two parts' running sums. Nothing is ever subtracted from a sum,

@@ -9,24 +9,17 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryFile
 from typing import IO
 
 import orjson
 from rich.console import Console
 from rich.progress import Progress
 
-from brinkcast.backtest.from_sources import choose_sources, read_sources
-from brinkcast.backtest.model_run import ModelRunner
-from brinkcast.backtest.plan import Plan
-from brinkcast.backtest.results import Results
-from brinkcast.backtest.run import Findings, run
-from brinkcast.backtest.spool import Spool
-from brinkcast.backtest.terminal import plain_console, print_summary
+from brinkcast.backtest.run.plan import Plan
+from brinkcast.backtest.run.sources import choose_sources, read_sources
+from brinkcast.backtest.run.spool import Messages, Readings, Spool, open_spool, sort_by_series
 from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.logs import printable
-from brinkcast.core.reading import Reading
-from brinkcast.engine.model.warm_up import warm_up
 from brinkcast.ingest.file_input import read_input
 from brinkcast.ingest.files import FileReadings
 from brinkcast.ingest.read_options import ReadOptions
@@ -55,67 +48,85 @@ class Outputs:
 
 
 def run_command(file: str, options: ReadOptions, plan: Plan, outputs: Outputs) -> None:
-    _backtest(file, read_input(file, options, plan.candidates[0]), plan, outputs)
+    with open_spool() as spool:
+        history, notes = _take(read_input(file, options, plan.candidates[0]), spool)
+        _backtest(file, history, notes, spool, plan, outputs)
 
 
 def run_on_sources(name: str | None, history: str | None, plan: Plan, outputs: Outputs) -> None:
-    settings, notices = plan.candidates[0], plain_console(stderr=True)
+    settings = plan.candidates[0]
     sources = choose_sources(settings, name, history)
-    read = read_sources(sources, settings, lambda text: _say([text], notices))
-    _backtest(", ".join(source.name for source in sources), read, plan, outputs)
+    with open_spool() as spool:
+        taken = _take(read_sources(sources, settings, lambda text: _say([text])), spool)
+        _backtest(", ".join(source.name for source in sources), *taken, spool, plan, outputs)
 
 
-def _backtest(title: str, source: FileReadings, plan: Plan, outputs: Outputs) -> None:
-    notices = plain_console(stderr=True)
-    _say(source.notes, notices)
+def _take(source: FileReadings, spool: Spool) -> tuple[list[Readings], list[str]]:
+    history = sort_by_series(source.readings, spool)
+    _say(source.notes)
+    return history, source.notes
+
+
+def _backtest(
+    title: str,
+    history: list[Readings],
+    notes: list[str],
+    spool: Spool,
+    plan: Plan,
+    outputs: Outputs,
+) -> None:
+    # These load numba, whose time and memory a file that cannot be read need not wait for.
+    from brinkcast.backtest.report.notes import write_notes
+    from brinkcast.backtest.report.terminal import print_summary
+    from brinkcast.backtest.run.recorder import Runner
+    from brinkcast.backtest.score.findings import find
+    from brinkcast.backtest.score.results import Results
+    from brinkcast.engine.model.warm_up import warm_up
+
     for settings in plan.all_settings:
         warm_up(settings)
-    findings = _run_and_write_messages(source.readings, plan, outputs, notices)
-    _say(findings.notes, notices)
-    notes = [*source.notes, *findings.notes]
-    results = Results(printable(title), outputs.every, notes, findings.rules, findings.series)
-    if outputs.report:
-        from brinkcast.backtest.report.page import render
-
-        with _writing(outputs.report) as page:
-            page.write(render(results, findings.drawn).encode())
-        _say([f"Wrote the report to {outputs.report}"], notices)
-    if outputs.json:
-        sys.stdout.buffer.write(orjson.dumps(results, option=orjson.OPT_APPEND_NEWLINE))
-    else:
-        print_summary(results, plain_console())
-
-
-def _run_and_write_messages(
-    readings: list[Reading], plan: Plan, outputs: Outputs, notices: Console
-) -> Findings:
+    notices = _console(stderr=True)
+    progress = Progress(console=notices, transient=True, disable=not notices.is_terminal)
+    task = progress.add_task("Forecasting", total=sum(map(len, history)) * len(plan.all_settings))
     with ExitStack() as stack:
         forecasts, alerts = (
-            stack.enter_context(_spooled_to(path)) if path else None
+            stack.enter_context(_written_to(path, spool)) if path else None
             for path in (outputs.out, outputs.alerts_out)
         )
-        progress = Progress(console=notices, transient=True, disable=not notices.is_terminal)
-        task = progress.add_task("Forecasting", total=len(readings) * len(plan.all_settings))
-        runner = ModelRunner(
+        runner = Runner(
+            spool=spool,
             now_ms=time.time_ns() // 1_000_000,
             max_future_ms=plan.candidates[0].max_future,
             every=outputs.every,
             sampling=outputs.report is not None,
-            drill=outputs.drill,
             forecasts=forecasts,
             alerts=alerts,
             advance=partial(progress.advance, task),
         )
         with progress:
-            return run(readings, plan, runner, outputs.json or outputs.report is not None)
+            findings = find(history, plan, runner, outputs.json or runner.sampling, outputs.drill)
+    own_notes = list(write_notes(findings, plan.candidates[0]))
+    _say(own_notes)
+    series = [found.analysis.result for found in findings.series]
+    results = Results(printable(title), outputs.every, notes + own_notes, findings.rules, series)
+    if outputs.report:
+        from brinkcast.backtest.report.page import render
+
+        with _writing(outputs.report) as page:
+            page.write(render(results, findings.series, spool).encode())
+        _say([f"Wrote the report to {outputs.report}"])
+    if outputs.json:
+        sys.stdout.buffer.write(orjson.dumps(results, option=orjson.OPT_APPEND_NEWLINE))
+    else:
+        print_summary(results, _console())
 
 
 @contextmanager
-def _spooled_to(path: Path) -> Iterator[Spool]:
-    with _writing(path) as out, TemporaryFile() as scratch:
-        spool = Spool(scratch)
-        yield spool
-        spool.write(out)
+def _written_to(path: Path, spool: Spool) -> Iterator[Messages]:
+    with _writing(path) as out:
+        messages = Messages(spool)
+        yield messages
+        messages.write(out)
 
 
 @contextmanager
@@ -129,6 +140,12 @@ def _writing(path: Path) -> Iterator[IO[bytes]]:
         raise BrinkcastError(f"cannot write {path}: {error.strerror}") from None
 
 
-def _say(notes: list[str], notices: Console) -> None:
+def _console(stderr: bool = False) -> Console:
+    """One that reads no markup into users' text."""
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+def _say(notes: list[str]) -> None:
+    notices = _console(stderr=True)
     for note in notes:
         notices.print(printable(note), soft_wrap=True)

@@ -78,7 +78,7 @@ def backtest(
         Keep and score only the forecasts of every Nth step. All readings are learnt.
     """
     from brinkcast.backtest.command import Outputs, run_command, run_on_sources
-    from brinkcast.backtest.plan import make_plan
+    from brinkcast.backtest.run.plan import make_plan
     from brinkcast.configuration.load import load_configuration
     from brinkcast.core.logs import start_logging
 

@@ -1,1 +1,1 @@
-"""One self-contained page: no script, no font and no image from elsewhere."""
+"""Figures become words, tables and charts: a summary in the terminal, and a page."""

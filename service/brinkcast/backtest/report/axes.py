@@ -6,11 +6,13 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from brinkcast.settings.base import UNIT_MS
+from brinkcast.wording.quantities import exact_quantity
 from brinkcast_models.calendar import DAY_MS
 from brinkcast_models.forecast import Floats
 
@@ -59,7 +61,7 @@ def number_axis(
     return Axis(low, high, {m * spacing: write(m * spacing) for m in multiples})
 
 
-def value_axis(values: Floats, also: Iterable[float] = ()) -> Axis:
+def value_axis(values: Floats, also: Iterable[float] = (), unit: str | None = None) -> Axis:
     """Covers `values` but for a few wild ones, and what of `also` lies near enough."""
     values = np.clip(values[~np.isnan(values)], -LARGEST, LARGEST)
     low, high = np.quantile(values, [0.01, 0.99], method="nearest")
@@ -69,7 +71,8 @@ def value_axis(values: Floats, also: Iterable[float] = ()) -> Axis:
     # A series of spikes is about its spikes, so more than a few are not wild.
     shown = np.append(values, near) if len(values) - np.isin(values, near).sum() > 5 else near
     margin = float(np.ptp(shown)) / 20
-    return number_axis(float(shown.min()) - margin, float(shown.max()) + margin)
+    write = partial(exact_quantity, unit=unit) if unit else None
+    return number_axis(float(shown.min()) - margin, float(shown.max()) + margin, write)
 
 
 def share_axis(low: float = 0.0) -> Axis:

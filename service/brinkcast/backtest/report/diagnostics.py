@@ -9,12 +9,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from scipy.special import ndtri
 
-from brinkcast.backtest.analysis import Analysis
 from brinkcast.backtest.report.axes import LARGEST, number_axis, share_axis, time_axis, value_axis
 from brinkcast.backtest.report.chart import Chart
-from brinkcast.backtest.results import SeriesResult
-from brinkcast.backtest.rule_scores import RuleScores
-from brinkcast.backtest.timeline import residuals
+from brinkcast.backtest.run.spool import Spool
+from brinkcast.backtest.score.forecasts import Seasons, residuals
+from brinkcast.backtest.score.results import RuleScores, SeriesResult
+from brinkcast.backtest.score.series import Analysis
 from brinkcast.backtest.words import level
 from brinkcast_models.evaluation.residuals import ResidualChecks
 from brinkcast_models.forecast import Floats
@@ -77,7 +77,7 @@ def residual_charts(analysis: Analysis) -> Iterator[Chart]:
     times, errors = residuals(analysis.run.timeline, analysis.span)
     x = time_axis(times.min(), times.max(), ZoneInfo(analysis.run.spec.timezone), 5)
     chart = Chart("Errors over time", x, value_axis(errors, [0]), "Look for drifts and bursts.")
-    chart.line("reading", times.astype(float), errors)
+    chart.line("reading", times, errors)
     chart.level("ideal", 0)
     yield chart
     yield _histogram(errors, checks)
@@ -85,10 +85,10 @@ def residual_charts(analysis: Analysis) -> Iterator[Chart]:
     yield _correlogram(checks)
 
 
-def decomposition(analysis: Analysis) -> Iterator[Chart]:
-    seasons = analysis.seasons
-    if seasons is None:
+def decomposition(analysis: Analysis, spool: Spool) -> Iterator[Chart]:
+    if analysis.seasons_place is None:
         return
+    seasons: Seasons = spool.get(analysis.seasons_place)
     method = "stl" if "stl" in seasons.by_method else "classical"
     parts, zone = seasons.by_method[method], ZoneInfo(analysis.run.spec.timezone)
     latest = slice(-_SEASON_CYCLES_SHOWN * seasons.period, None)

@@ -80,6 +80,17 @@ class Tally:
             tally.add(alert)
         return tally
 
+    @classmethod
+    def total(cls, tallies: Iterable[Tally]) -> Tally:
+        total = cls()
+        for tally in tallies:
+            total.notices_ms += tally.notices_ms
+            total.missed += tally.missed
+            total.false_alarms += tally.false_alarms
+            total.undecided += tally.undecided
+            total.unwatched += tally.unwatched
+        return total
+
     def add(self, alert: Alert) -> None:
         match alert.outcome:
             case Outcome.CAUGHT:

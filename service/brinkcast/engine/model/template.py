@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 import orjson
-from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
+from brinkcast_models.auto.primitives import leading_zeros, trailing_zeros
 from brinkcast_models.kernels import Array, copy_into, helper, kernel, layout, unsigned
 
 SLOT = 0  # JSON escapes this byte, so no name can hold it

@@ -42,6 +42,7 @@ def read_sources(
 
     readings: list[Reading] = []
     notes: list[str] = []
+    owners: dict[str, str] = {}  # by series, the first source to give it
     for source in sources:
         span = f"the last {format_duration(source.history)} of source {source.name!r}"
         say(f"Reading {span}")
@@ -52,7 +53,14 @@ def read_sources(
             notes.append(f"Skipped {skipped:,} of the values: listed as missing under [[inputs]].")
         if not kept:
             notes.append(f"There are no readings in {span}; check its query, or raise --history.")
-        readings += kept
+        own = [r for r in kept if owners.setdefault(r.series, source.name) == source.name]
+        if len(own) < len(kept):
+            series = next(r.series for r in kept if owners[r.series] != source.name)
+            notes.append(
+                f"Skipped {len(kept) - len(own):,} of the readings of source {source.name!r}, as "
+                f"source {owners[series]!r} also gives {series!r}; give one of them `labels`."
+            )
+        readings += own
     if not readings:
         raise BrinkcastError(" ".join(notes))
     return FileReadings(sorted(readings, key=attrgetter("time_ms")), notes)

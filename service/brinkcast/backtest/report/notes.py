@@ -5,41 +5,41 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from brinkcast.backtest.analysis import TEST_FROM
-from brinkcast.backtest.model_run import ModelRun
-from brinkcast.backtest.recorder import scoring_stride
-from brinkcast.backtest.results import SeriesResult
+from brinkcast.backtest.run.recorder import Run
+from brinkcast.backtest.score.findings import Findings
+from brinkcast.backtest.score.forecasts import scoring_stride
+from brinkcast.backtest.score.results import SeriesResult
+from brinkcast.backtest.score.series import TEST_FROM
 from brinkcast.backtest.words import counted
+from brinkcast.configuration.checks.rows import unused_rows
+from brinkcast.settings.root import Settings
 from brinkcast.settings.series import steps_within
 from brinkcast_models.spec import MAX_HORIZON
 
 
-class Notes:
-    def __init__(self) -> None:
-        self._first_refusal: str | None = None
-        self._details: dict[str, dict[str, str]] = defaultdict(dict)  # by kind, then by series
-
-    def add(self, series: str, run: ModelRun) -> None:
-        self._first_refusal = self._first_refusal or run.first_refusal
-        for kind, detail in [*_cuts(run), *((event.kind, event.detail) for event in run.events)]:
-            self._details[kind].setdefault(series, detail)
-
-    def write(self, series: Sequence[SeriesResult], unmatched: Sequence[str]) -> Iterator[str]:
-        """`unmatched` are the rules that no series has."""
-        yield from _totals(series, self._first_refusal)
-        for details in self._details.values():
-            first, detail = next(iter(details.items()))
-            others = f" Likewise for {len(details) - 1:,} more." if len(details) > 1 else ""
-            yield f"Series {first!r}: {detail}.{others}"
-        if unmatched:
-            yield f"No series matches {_some('rule', unmatched)}."
+def write_notes(findings: Findings, settings: Settings) -> Iterator[str]:
+    runs = [found.analysis.run for found in findings.series]
+    first_refusal = next(filter(None, (run.log.first_refusal for run in runs)), None)
+    yield from _totals([found.analysis.result for found in findings.series], first_refusal)
+    by_kind: dict[str, dict[str, str]] = defaultdict(dict)  # and then by series
+    for run in runs:
+        for kind, detail in [*_cuts(run), *run.log.events.items()]:
+            by_kind[kind].setdefault(run.readings.name, detail)
+    for details in by_kind.values():
+        first, detail = next(iter(details.items()))
+        others = f" Likewise for {len(details) - 1:,} more." if len(details) > 1 else ""
+        yield f"Series {first!r}: {detail}.{others}"
+    if findings.unmatched:
+        yield f"No series matches {_some('rule', findings.unmatched)}."
+    for text in unused_rows(settings, [run.readings.name for run in runs]):
+        yield f"{text[0].upper()}{text[1:].rstrip('.')}."
 
 
-def _cuts(run: ModelRun) -> Iterator[tuple[str, str]]:
+def _cuts(run: Run) -> Iterator[tuple[str, str]]:
     """The kind and the wording of each reach that ended up shorter than was asked for."""
     if not len(run.timeline):
         return
-    settings, last = run.config.settings, run.timeline[-1]
+    settings, last = run.config.settings, run.timeline.latest(1)[0]
     step_ms = int(last["step_ms"]) or None
     if (settings.horizon_steps(step_ms) or 0) > MAX_HORIZON:
         cut = f"its horizon of {settings.horizon} was cut to {MAX_HORIZON:,} steps"

@@ -12,24 +12,18 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from brinkcast.backtest import remarks, rule_tables, tables
-from brinkcast.backtest.results import Results, SeriesResult
-from brinkcast.backtest.rule_scores import RuleScores
-from brinkcast.backtest.verdict import verdict
+from brinkcast.backtest.report import sentences, tables
+from brinkcast.backtest.report.verdict import verdict
+from brinkcast.backtest.score.results import Results, RuleScores, SeriesResult
 from brinkcast.backtest.words import counted
 from brinkcast.core.logs import printable
 
 _MOST_SERIES = 24
-_MOST_RULES = 10
+_MOST_RULES = 8
 _MOST_RULES_IN_FULL = 2
-_HEADING_WIDTH = 7
+_HEADING_WIDTH, _NAME_WIDTH = 7, 32
 _DRILL = "Drill: simulated faults, added to your readings. They did not happen."
 _COLOURS = {"good": "green", "mixed": "yellow", "poor": "red", "unknown": "default"}
-
-
-def plain_console(stderr: bool = False) -> Console:
-    """One that reads no markup into users' text."""
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
 def print_summary(results: Results, console: Console) -> None:
@@ -48,20 +42,20 @@ def print_summary(results: Results, console: Console) -> None:
 
 
 def _print_one(series: SeriesResult, console: Console) -> None:
-    console.print(printable(series.name), style="bold")
-    console.print(printable(remarks.describe(series)))
+    console.print(printable(sentences.heading(series)), style="bold")
+    console.print(printable(sentences.describe(series)))
     if not series.forecasts:
         return
-    console.print(remarks.accuracy(series))
+    console.print(printable(sentences.accuracy(series)))
     if series.comparison:
         _print_table(tables.comparison_table(series), console)
         console.print("* Chosen by validation CRPS. Its scores on the test span follow.")
     _print_table(tables.horizon_table(series), console)
-    console.print(remarks.other_scores(series))
-    for remark in remarks.residuals(series):
-        console.print(remark)
+    console.print(sentences.other_scores(series))
+    for sentence in sentences.residuals(series):
+        console.print(sentence)
     if series.decomposition:
-        console.print(remarks.strengths(series))
+        console.print(sentences.strengths(series))
 
 
 def _print_many(series: Sequence[SeriesResult], console: Console) -> None:
@@ -72,11 +66,11 @@ def _print_many(series: Sequence[SeriesResult], console: Console) -> None:
     if len(series) > _MOST_SERIES:
         shown = sorted(series, key=_skill)[:_MOST_SERIES]
         console.print(f"The {_MOST_SERIES} with the least skill; --json and --report have all.")
-    _print_table(tables.series_table(shown), console)
+    _print_table(tables.series_table(shown, _NAME_WIDTH), console)
     console.print("Skill: how much of the error of repeating the last reading was avoided.")
     if series[0].comparison:
         _print_table(tables.models_table(series), console)
-        console.print(remarks.RATIOS)
+        console.print(sentences.RATIOS)
 
 
 def _skill(series: SeriesResult) -> float:
@@ -91,33 +85,33 @@ def _print_rules(rules: Sequence[RuleScores], console: Console) -> None:
     if len(rules) > _MOST_RULES:
         rules = sorted(rules, key=lambda r: -r.alerts.missed - r.alerts.false_alarms)[:_MOST_RULES]
         console.print(f"The {_MOST_RULES} with the most mistakes:")
-    _print_table(rule_tables.rules_table(rules), console)
+    _print_table(tables.rules_table(rules), console)
     console.print("Set: the firing probability to use, if the history can tell.")
     console.print("--json and --report give the reasons, and the other firing probabilities.\n")
     if rules[0].drill:
         console.print(_DRILL, style="bold")
-        _print_table(rule_tables.drills_table(rules), console)
+        _print_table(tables.drills_table(rules), console)
 
 
 def _print_rule(rule: RuleScores, console: Console) -> None:
     answer = verdict(rule)
-    console.print(f"Rule {printable(rule.name)}: {remarks.condition(rule)}", style="bold")
+    console.print(printable(f"Rule {rule.name}: {sentences.condition(rule)}"), style="bold")
     console.print(f"Can I trust it? {answer.headline}", style=_COLOURS[answer.grade])
     for reason in answer.reasons:
-        _print_item(reason, console)
+        _print_item(printable(reason), console)
     console.print()
     if not rule.watched_ms:
         return
-    console.print(Text.assemble((remarks.advice(rule), "bold"), " ", rule.recommendation_reason))
+    console.print(Text.assemble((sentences.advice(rule), "bold"), " ", rule.recommendation_reason))
     if rule.recommended_probability is None and rule.drill is None:
-        console.print(remarks.OFFER_DRILL)
-    _print_table(rule_tables.probabilities_table(rule), console)
-    console.print(f"* The rule as it stands.\n{remarks.brier(rule)}\n")
+        console.print(sentences.OFFER_DRILL)
+    _print_table(tables.probabilities_table(rule), console)
+    console.print(f"* The rule as it stands.\n{sentences.brier(rule)}\n")
     if rule.drill:
         console.print(_DRILL, style="bold")
-        console.print(remarks.drill(rule))
+        console.print(printable(sentences.drill(rule)))
         if rule.drill.simulated_faults:
-            _print_table(rule_tables.fault_kinds_table(rule.drill), console)
+            _print_table(tables.fault_kinds_table(rule.drill), console)
         else:
             console.print()
 

@@ -5,15 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from brinkcast.backtest.drill_scores import Notice
-from brinkcast.backtest.results import SeriesResult
-from brinkcast.backtest.rule_scores import RuleScores
+from brinkcast.backtest.score.results import Notice, RuleScores, SeriesResult
 from brinkcast.backtest.words import counted, duration, level, number, p_value, percent
+from brinkcast.wording.quantities import exact_quantity, quantity
 
 RATIOS = "Losses are relative to the naive model's, as a geometric mean over the series."
 OFFER_DRILL = "Add --drill to see the notice that simulated faults would get."
 _SIGNIFICANT = 0.05
 _METHODS = {"classical": "classical", "stl": "STL"}
+
+
+def heading(series: SeriesResult) -> str:
+    return f"{series.title} ({series.name})" if series.title else series.name
 
 
 def describe(series: SeriesResult) -> str:
@@ -35,7 +38,9 @@ def accuracy(series: SeriesResult) -> str:
         for name, each in scores.intervals.items()
         if math.isfinite(each.coverage)
     ]
-    return f"Forecasts were off by {number(scores.mae)} on average{compared}.{''.join(held)}"
+    is_measured = series.unit and math.isfinite(scores.mae)
+    error = quantity(scores.mae, series.unit) if is_measured else number(scores.mae)
+    return f"Forecasts were off by {error} on average{compared}.{''.join(held)}"
 
 
 def other_scores(series: SeriesResult) -> str:
@@ -47,11 +52,32 @@ def other_scores(series: SeriesResult) -> str:
 
 
 def condition(rule: RuleScores) -> str:
-    thresholds = {"below": rule.below, "above": rule.above}
-    sides = " or ".join(f"{side} {at:.10g}" for side, at in thresholds.items() if at is not None)
-    sides = sides or "past each series' own threshold"
+    words = [_sides(rule.above, rule.below, rule.unit) or "past each series' own threshold"]
+    if rule.change_in_ms:
+        words.insert(0, f"change in {duration(rule.change_in_ms)}")
+    if rule.lasting_ms:
+        words.append(f"for {duration(rule.lasting_ms)}")
+    if rule.during:
+        words.append(f"during {', '.join(rule.during)}")
     reach = counted(rule.within, "step") if isinstance(rule.within, int) else rule.within
-    return f"{sides} within {reach or 'the horizon'}{' if nobody steps in' * rule.unattended}"
+    if rule.resets and not rule.change_in_ms:
+        words.append(f"within {reach}, " * bool(reach) + "before it resets")
+    else:
+        words.append(f"within {reach or 'the horizon'}")
+    return " ".join(words) + " if nobody steps in" * rule.unattended
+
+
+def lower_threshold(rule: RuleScores) -> str:
+    """The subject of a sentence."""
+    sides = _sides(rule.lower_threshold.above, rule.lower_threshold.below, rule.unit)
+    return f"A plain alert {sides or 'a little short of each threshold'}"
+
+
+def _sides(above: float | None, below: float | None, unit: str | None) -> str:
+    sides = {"below": below, "above": above}
+    return " or ".join(
+        f"{s} {exact_quantity(at, unit)}" for s, at in sides.items() if at is not None
+    )
 
 
 def advice(rule: RuleScores) -> str:
@@ -74,8 +100,13 @@ def drill(rule: RuleScores) -> str:
         return f"{notice.warned:,}" + (f", typically {duration(typical)} ahead" if typical else "")
 
     faults = counted(len(rule.drill.simulated_faults), "simulated fault")
-    own, line = record(rule.drill.alerts), record(rule.drill.straight_line)
-    return f"Of {faults}, it warned of {own}. The straight line warned of {line}."
+    own, lower, line = rule.drill.alerts, rule.drill.lower_threshold, rule.drill.straight_line
+    as_well = ", so it does as well" if lower.does_as_well_as(own) else ""
+    return (
+        f"Of {faults}, it warned of {record(own)}. "
+        f"{lower_threshold(rule)} warned of {record(lower)}{as_well}. "
+        f"The straight line warned of {record(line)}."
+    )
 
 
 def brier(rule: RuleScores) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from brinkcast.backtest.alert_scores import AlertScores
+from brinkcast.backtest.score.results import AlertScores
 from brinkcast.backtest.words import counted, duration
 from brinkcast.settings.rules import Rule
 
@@ -26,7 +26,7 @@ class Recommendation(NamedTuple):
 def recommend(rule: Rule, tried: Sequence[AlertScores], line: AlertScores) -> Recommendation:
     """`tried` includes the rule's own firing probability."""
     own = next(alerts for alerts in tried if alerts.probability == rule.probability)
-    incidents = _incidents(own)
+    incidents = own.incidents
     if not incidents:
         return Recommendation(None, "It holds no incident to warn of.")
     if incidents < _FEWEST_INCIDENTS:
@@ -52,30 +52,26 @@ def recommend(rule: Rule, tried: Sequence[AlertScores], line: AlertScores) -> Re
     return Recommendation(best.probability, _reason(best, own, line, tried))
 
 
-def _incidents(alerts: AlertScores) -> int:
-    return alerts.caught + alerts.missed + alerts.already_open
-
-
 def _is_mostly_open(alerts: AlertScores) -> bool:
     """False for a history with no calm time, where the share is NaN."""
     return alerts.open_share > _MOST_OPEN
 
 
 def _cost(alerts: AlertScores) -> float:
-    too_late = alerts.caught * (1 - alerts.warning_share) if alerts.caught else 0.0
+    too_late = alerts.caught - alerts.total_notice
     # An alert that is open for a tenth of the time catches a tenth of the incidents by luck.
-    by_luck = alerts.open_share * _incidents(alerts) if alerts.open_share > 0 else 0.0
+    by_luck = alerts.open_share * alerts.incidents if alerts.open_share > 0 else 0.0
     return (
         MISS_COST * (alerts.missed + by_luck)
         + _LAST_MOMENT_COST * (too_late + alerts.already_open)
-        + alerts.false_alarms
+        + alerts.wrong
     )
 
 
 def _reason(
     best: AlertScores, own: AlertScores, line: AlertScores, tried: Sequence[AlertScores]
 ) -> str:
-    incidents = _incidents(best)
+    incidents = best.incidents
     sentences = ["No other did clearly better."]
     if best is not own:
         sentences = [
@@ -112,7 +108,7 @@ def _as_early_as(
 
 def _record(alerts: AlertScores) -> str:
     ahead = f", typically {duration(alerts.median_warning_ms)} ahead," if alerts.caught else ""
-    caught = f"caught {alerts.caught:,} of {_incidents(alerts):,}{ahead}"
+    caught = f"caught {alerts.caught:,} of {alerts.incidents:,}{ahead}"
     return f"{caught} with {counted(alerts.false_alarms, 'false alarm')}"
 
 
