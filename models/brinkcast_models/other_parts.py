@@ -22,6 +22,7 @@ from brinkcast_models.parts import (
     State,
     Transform,
 )
+from brinkcast_models.point.guard import Guard
 from brinkcast_models.window import ResidualWindow
 
 _LAST = stages.TREND | stages.CURVES | stages.RECORD
@@ -83,6 +84,10 @@ class OtherParts:
             self._transform.back(out, self._window)
             left = stages.RECORD
         return stages.step_one(row, left, *reading)
+
+    def raise_failures(self) -> None:
+        if isinstance(self._point, Guard):
+            self._point.raises = True
 
     def skip(self, steps: int) -> None:
         for part in self._parts().values():

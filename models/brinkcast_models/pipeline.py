@@ -222,6 +222,12 @@ def driver_effects(pipeline: Pipeline) -> dict[str, float]:
     return pipeline._others.driver_effects() if pipeline._others else {}
 
 
+def raise_failures(pipeline: Pipeline) -> None:
+    """From now on a point model that fails raises ModelFailure, and the pipeline is then spoilt."""
+    if pipeline._others:
+        pipeline._others.raise_failures()
+
+
 def set_status(pipeline: Pipeline, status: int) -> None:
     """Show what a kernel said of its last step."""
     if status != pipeline._status:

@@ -39,7 +39,7 @@ def guarded(fault):
 
 
 @pytest.mark.parametrize("fault", [ZeroDivisionError, PanicException, np.nan, np.inf, 1e6])
-def test_naive_stands_in_and_says_so_until_a_fresh_start(fault):
+def test_naive_stands_in_and_says_so_until_a_fresh_start(fault, caplog):
     pipeline, y = guarded(fault), cycle(330)
     y[50] = POISON
     flags = []
@@ -53,6 +53,11 @@ def test_naive_stands_in_and_says_so_until_a_fresh_start(fault):
     assert not any(flags[20:50])
     assert all(flags[50:85])
     assert not any(flags[300:])
+    (record,) = caplog.records
+    if isinstance(fault, type):
+        assert (record.exc_info[0], fault.__name__ in record.message) == (fault, True)
+    else:
+        assert ("far outside" if fault == 1e6 else "not finite") in record.message
 
 
 def test_a_failure_in_a_gap_falls_back_too():

@@ -4,6 +4,7 @@ import pytest
 from redis.exceptions import ResponseError
 
 from brinkcast.core.keys import Keys
+from brinkcast.core.reading import Reading
 from brinkcast.engine.persistence.recovery import StoredSeries
 from brinkcast.settings.root import Settings
 from brinkcast.store.batch import Batch
@@ -13,7 +14,8 @@ from brinkcast.store.lease import Lease, Superseded
 from brinkcast.store.stored import FetchedSeries
 from brinkcast.worker.applier import Applier
 from brinkcast.worker.series_table import SeriesTable
-from tests.support.runs import HOT, settings_of, wave
+from brinkcast.worker.splitter import Arrivals
+from tests.support.runs import HOT, START_MS, settings_of
 
 KEYS = Keys("sensors")
 
@@ -35,12 +37,12 @@ async def prepared_commit(link):
     redis, batch = await link.client(), Batch()
     lease_state = await Lease(link, KEYS, "first")("take")
     batch.cursor, batch.entries = await redis.xadd("sensors", {"value": 99}), 1
-    table, reading = SeriesTable(settings_of(HOT), [], 0), wave(["s"], [0])[0]._replace(value=99.0)
+    table, reading = SeriesTable("sensors", settings_of(HOT)), Reading("s", START_MS, 99.0)
     nothing = FetchedSeries(False, StoredSeries(None, [], None))
     table.add(table.restore("s", nothing), nothing, reading, reading.time_ms, batch)
     batch.forecasts.append(False)
-    arrivals = [(reading, reading.time_ms, (batch.cursor, {}), 0)]
-    Applier(batch, arrivals, table.open, 0).apply(table.series["s"], [0], thin=False)
+    arrivals = Arrivals([reading], [reading.time_ms], [(batch.cursor, [])], [0])
+    list(Applier(batch, arrivals, table, 1).quick_work({"s": [0]}))
     return Committer(redis, KEYS, lease_state, Settings()).prepare(batch)
 
 
@@ -71,7 +73,7 @@ async def test_an_earlier_owner_writes_nothing(server, link):
 async def test_any_key_of_the_wrong_type_stops_the_whole_commit(server, link):
     send = await prepared_commit(link)
     written = [KEYS.forecasts, KEYS.latest, KEYS.alerts, KEYS.open, KEYS.rejected, KEYS.events]
-    written += [KEYS.contexts, KEYS.context_ids, KEYS.history("s", "tail")]
+    written += [KEYS.cursor, KEYS.contexts, KEYS.context_ids, KEYS.history("s", "tail")]
     for key in [*written, KEYS.seen, KEYS.due, KEYS.risk, KEYS.damaged, KEYS.journal("s")]:
         server.redis.set(key, "in the way")
         before = contents(server)

@@ -48,6 +48,7 @@ async def test_a_count_is_stored_in_full(server, link):
 
 
 async def test_a_count_that_was_stored_short_is_read(server, link):
-    server.redis.hset(KEYS.meta, mapping={"position": "1.2e+9", "sequence": "1e+8"})
+    stored = {"cursor": "1-0", "position": "1.2e+9", "sequence": "1e+8"}
+    server.redis.hset(KEYS.meta, mapping=stored)
     lease_state = await lease.Lease(link, KEYS, "worker")("look")
     assert (lease_state.position, lease_state.sequence) == (12 * MANY, MANY)

@@ -1,6 +1,7 @@
 import json
 import signal
 import subprocess
+import time
 
 import pytest
 
@@ -101,8 +102,9 @@ def test_an_entry_id_that_is_no_time_cannot_date_a_reading(shared):
         shared.redis.xadd("own-ids", {"series": "s", "value": 1}, id=f"{entry_id}-0")
     shared.redis.xadd("own-ids", {"series": "s", "value": 1, "time": START_MS})
     stream.drain()
-    assert [entry["reason"].split(":")[0] for entry in stream.rejected()] == ["future"] * 2
-    assert [message["time_ms"] for message in stream.forecasts()] == [START_MS]
+    *untimed, timed = (message["time_ms"] for message in stream.forecasts())
+    assert (len(untimed), timed, stream.rejected()) == (2, START_MS, [])
+    assert all(abs(time_ms - 1000 * time.time()) < 600_000 for time_ms in untimed)
 
 
 def test_watch_shows_forecasts_and_alerts_with_names_as_text(shared, tmp_path):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Callable
 
@@ -10,6 +11,8 @@ import numpy as np
 from brinkcast_models.forecast import Floats
 from brinkcast_models.parts import Features, PointModel, State
 from brinkcast_models.point.base import Model, Wrapper
+
+log = logging.getLogger(__name__)
 
 # Distances are in spans: the highest reading so far minus the lowest.
 ABSURD_SPANS = 5  # how far outside the readings a forecast may lie, on top of any trend
@@ -24,15 +27,21 @@ LOST_FACTOR = 100  # a model has diverged if its error is this many times the na
 LOST_STEPS = 100  # ...this many times in a row
 
 
+class ModelFailure(Exception):
+    """Its text says what the model did, as in "it diverged". Any exception is its `__cause__`."""
+
+
 class Guard(Wrapper):
     """Publishes the naive forecast, with `fallback` set, while the model cannot be trusted.
 
-    A model that raises, forecasts a non-finite value, stays absurd or diverges is replaced by a
-    new one. In place of a lone wild reading, it is given its own forecast.
+    A model fails if it raises, forecasts a non-finite value, stays absurd or diverges. With
+    `raises`, that is left to the caller, which has the history to teach another. Otherwise it is
+    logged, and a new model starts. For a lone wild reading, a model is given its own forecast.
 
     A `baseline` is a yardstick, so it gets every reading and may be as wrong as its formula is.
     """
 
+    raises = False
     stored = (
         "fallback",
         "_model",
@@ -70,17 +79,21 @@ class Guard(Wrapper):
         self.fallback = self._trial > 0 or self._model.fallback
 
     def skip(self, steps: int) -> None:
-        if not self._rest and not _survives(lambda: self._model.skip(steps)):
-            self._fail()
+        if not self._rest and (failure := _failure_of(lambda: self._model.skip(steps))):
+            self._fail(failure)
 
     def _run(self, value: float, time_ms: int, features: Features | None, point: Floats) -> None:
         if value != self._last and not self._baseline:
             lost = abs(value - self._expected) > LOST_FACTOR * abs(value - self._last)
             self._lost_run = self._lost_run + 1 if lost else 0
         point[:] = np.nan
-        ran = _survives(lambda: self._model.step(value, time_ms, features, point))
-        if not ran or not np.isfinite(point).all() or self._lost_run >= LOST_STEPS:
-            self._fail()
+        failure = _failure_of(lambda: self._model.step(value, time_ms, features, point))
+        if not (failure or np.isfinite(point).all()):
+            failure = ModelFailure("it forecast a number that is not finite")
+        if not failure and self._lost_run >= LOST_STEPS:
+            failure = ModelFailure(f"its errors grew to {LOST_FACTOR} times the naive forecast's")
+        if failure:
+            self._fail(failure)
             return
         self._last, self._expected = value, float(point[0])
         self._judge(point)
@@ -108,9 +121,12 @@ class Guard(Wrapper):
         self._absurd_run += 1
         self._trial = TRIAL_STEPS
         if self._absurd_run >= PATIENCE_STEPS:
-            self._fail()
+            self._fail(ModelFailure("its forecasts stayed far outside the readings"))
 
-    def _fail(self) -> None:
+    def _fail(self, failure: ModelFailure) -> None:
+        if self.raises:
+            raise failure
+        log.warning("a model failed, as %s; a new one starts", failure, exc_info=failure.__cause__)
         self._start()
         self._rest, self._trial = REST_STEPS, TRIAL_STEPS
 
@@ -133,15 +149,17 @@ class Guard(Wrapper):
             raise
 
 
-def _survives(action: Callable[[], None]) -> bool:
+def _failure_of(action: Callable[[], None]) -> ModelFailure | None:
     try:
         with np.errstate(all="ignore"):
             action()
     except BaseException as error:
         if not is_model_failure(error):
             raise
-        return False
-    return True
+        failure = ModelFailure(f"it raised {error!r}")
+        failure.__cause__ = error
+        return failure
+    return None
 
 
 def is_model_failure(error: BaseException) -> bool:

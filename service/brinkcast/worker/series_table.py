@@ -126,7 +126,7 @@ class SeriesTable:
 
     def _keep(self, recovered: Recovered, stored: FetchedSeries, batch: Batch) -> bool:
         """True if it must be saved."""
-        series, unsaved, damage, is_outdated = recovered
+        series, unsaved, damage = recovered
         name, has_blocks = series.name, stored.state.blocks is not None
         if damage:
             detail = f"its snapshot was set aside, as {damage}; rebuilt from its history"
@@ -134,7 +134,7 @@ class SeriesTable:
             batch.event("rebuilt", detail, name)
             batch.damaged += [name, stored.state.snapshot or b""]
         self._relearnt += has_blocks
-        if is_outdated:
+        if series.config.settings != self._settings.series_for(name):
             self.outdated[name] = None
             detail = "its series learn again a few at a time, and keep their old settings till then"
             self._warn("relearning", detail, batch)

@@ -29,7 +29,6 @@ class Recovered(NamedTuple):
     series: Series
     unsaved: bool  # what is stored no longer leads to this state
     damage: str | None = None  # why the snapshot could not be used
-    is_outdated: bool = False  # it has the present rules, but its old settings
 
 
 def recover(
@@ -37,7 +36,8 @@ def recover(
 ) -> Recovered:
     """Raises NewerFormat, or HistoryNeeded if `stored` has no blocks.
 
-    With `may_wait`, a series whose new settings need its history is left with its old ones.
+    With `may_wait`, a series whose new settings need its history keeps its old ones, and takes
+    on only the rules.
     """
     records = journal.decode(name, stored.journal)
     try:
@@ -57,7 +57,7 @@ def recover(
         if (interim := replace(config, settings=series.config.settings)) != series.config:
             series.reconfigure(interim)
             unsaved = True
-        return Recovered(series, unsaved, is_outdated=True)
+        return Recovered(series, unsaved)
     return Recovered(series, True)
 
 
