@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 
 from brinkcast.core.errors import Unusable
 from brinkcast.core.limits import check_utf8, quote
 
+EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _LONGEST = 100
 _TRUTH = {"true": 1.0, "false": 0.0}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
@@ -41,6 +43,30 @@ def number_with_mark(text: str, mark: str) -> float | None:
     if _GRAMMARS[mark].fullmatch(text):
         return float(text.translate(_TO_PYTHON[mark]))
     return _TRUTH.get(text.lower())
+
+
+def either_number(text: str) -> float | None:
+    """With a decimal point if it can have one, and else with a comma."""
+    value = number_with_mark(text, ".")
+    return number_with_mark(text, ",") if value is None else value
+
+
+def marks_shown(numbers: Iterable[str]) -> set[str]:
+    """The decimal marks of the numbers that can be read in only one way."""
+    marks = set()
+    for number in numbers:
+        possible = [mark for mark in ".," if number_with_mark(number, mark) is not None]
+        if len(possible) == 1:
+            marks.add(possible[0])
+    return marks
+
+
+def decimal_mark(number: str, shown: set[str], separator: str) -> str | None:
+    """For a number such as 1,234, from the marks that its file shows. None if that is open."""
+    # Semicolons are what spreadsheets write where the point groups thousands.
+    if not shown and "." in number and separator != ";":
+        return "."
+    return next(iter(shown)) if len(shown) == 1 else None
 
 
 def parse_value(given: object, decimal_comma: bool = False) -> float:

@@ -17,10 +17,17 @@ from brinkcast.core.errors import BrinkcastError, Unusable
 from brinkcast.core.limits import check_name, quote
 from brinkcast.ingest import units
 from brinkcast.ingest.files.cells import bare_name, is_blank
+from brinkcast.ingest.files.notes import Notes
 from brinkcast.ingest.files.source import read_text
 from brinkcast.ingest.files.table import clean_name
-from brinkcast.ingest.files.value_column import EITHER_WAY, marks_shown
-from brinkcast.ingest.numbers import number_with_mark, tidy
+from brinkcast.ingest.numbers import (
+    EITHER_WAY,
+    decimal_mark,
+    either_number,
+    marks_shown,
+    number_with_mark,
+    tidy,
+)
 from brinkcast.settings.descriptions import Description, Labels, Title, Unit, is_label_name
 
 _SEPARATORS = "\t;|, "
@@ -75,7 +82,7 @@ def read_thresholds(
     `unit_of` gives the unit of a series whose row does not. Raises `BrinkcastError`, naming the
     line. No threshold is ever skipped.
     """
-    notes: list[str] = []
+    notes = Notes()
     try:
         text = read_text(str(path), None, notes, has_flags=False)
         header = _find_header(text, notes)
@@ -85,7 +92,7 @@ def read_thresholds(
         described = _by_series([(r, r.description) for r in rows if r.description != Description()])
     except BrinkcastError as error:
         raise BrinkcastError(f"{path}: {error}") from None
-    return ThresholdTable(thresholds, described, list(dict.fromkeys(notes)))
+    return ThresholdTable(thresholds, described, list(notes))
 
 
 def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -106,7 +113,7 @@ def _heading(cell: str) -> str:
     return bare_name(re.sub(r"^[#\s]+|[,;]\s*\S*$", "", cell))
 
 
-def _find_header(text: str, notes: list[str]) -> _Header:
+def _find_header(text: str, notes: Notes) -> _Header:
     head = "\n".join(text.split("\n", _HEAD_LINES)[:_HEAD_LINES])
     for separator in _SEPARATORS:
         for line, row in _split(head, separator):
@@ -120,7 +127,7 @@ def _find_header(text: str, notes: list[str]) -> _Header:
     )
 
 
-def _check_header(line: int, cells: list[str], names: list[str], notes: list[str]) -> None:
+def _check_header(line: int, cells: list[str], names: list[str], notes: Notes) -> None:
     others = [name for name, cell in zip(names, cells, strict=True) if not _label_name(cell)]
     for wanted in ("series", *_SIDES, *_OPTIONAL):
         if names.count(wanted) > 1:
@@ -130,7 +137,7 @@ def _check_header(line: int, cells: list[str], names: list[str], notes: list[str
                 raise BrinkcastError(
                     f"line {line} has a column {quote(typos[0])}; call it {wanted!r}"
                 )
-            notes.append(f"Ignored the column {quote(typos[0])}; to use it, call it {wanted!r}.")
+            notes.add(f"Ignored the column {quote(typos[0])}; to use it, call it {wanted!r}.")
     for label in filter(None, map(_label_name, cells)):
         if not is_label_name(label):
             raise BrinkcastError(f"line {line}: {_no_label_name(label)}")
@@ -221,7 +228,7 @@ class _ThresholdReader:
         header: _Header,
         rows: list[_Row],
         unit_of: Callable[[str], str | None],
-        notes: list[str],
+        notes: Notes,
     ) -> None:
         self._separator, self._unit_of, self._notes = header.separator, unit_of, notes
         cells = (cell for row in rows for cell in row.cells.values())
@@ -244,9 +251,8 @@ class _ThresholdReader:
         elif above is not None and below is not None and below >= above:
             fault = f"`below` ({below:g}) must be less than `above` ({above:g}); swap them"
         else:
-            self._notes += (
-                f"Dropped the unit {quote(u)}; the readings must be in it." for u in dropped
-            )
+            for unit in dropped:
+                self._notes.add(f"Dropped the unit {quote(unit)}; the readings must be in it.")
             return Thresholds(above, below)
         raise BrinkcastError(f"line {row.line}: {fault}")
 
@@ -268,17 +274,15 @@ class _ThresholdReader:
         return value, unit
 
     def _number(self, side: str, cell: str, text: str) -> float:
-        with_point, with_comma = number_with_mark(text, "."), number_with_mark(text, ",")
+        value = either_number(text)
         if EITHER_WAY.fullmatch(text):
-            # Semicolons are what spreadsheets write where the point groups thousands.
-            marks = self._marks or ({"."} if "." in text and self._separator != ";" else set())
-            if len(marks) != 1:
+            if (mark := decimal_mark(text, self._marks, self._separator)) is None:
                 raise ValueError(
-                    f"{quote(cell)} in {side!r} could be {with_point:g} or {with_comma:g}; "
-                    "write it without a thousands mark, or with four decimals"
+                    f"{quote(cell)} in {side!r} could be {value:g} or "
+                    f"{number_with_mark(text, ','):g}; write it without a thousands mark, "
+                    "or with four decimals"
                 )
-            with_point = number_with_mark(text, *marks)
-        value = with_comma if with_point is None else with_point
+            value = number_with_mark(text, mark)
         if value is None or not math.isfinite(value) or text.isalpha():
             raise ValueError(f"{quote(cell)} in {side!r} is not a number")
         return value

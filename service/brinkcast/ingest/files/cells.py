@@ -9,7 +9,7 @@ from enum import Enum, auto
 from itertools import islice
 
 from brinkcast.ingest.files.dates import is_clock, take_apart
-from brinkcast.ingest.numbers import number_with_mark, tidy
+from brinkcast.ingest.numbers import either_number, tidy
 from brinkcast.ingest.record import fold
 from brinkcast.ingest.units import split_unit
 from brinkcast.ingest.zones import without_zone
@@ -51,7 +51,7 @@ def kind_of(cell: str) -> Kind:
     if is_blank(cell):
         return Kind.EMPTY
     number, unit = split_unit(cell)
-    if number_with_mark(number, ".") is None and number_with_mark(number, ",") is None:
+    if either_number(number) is None:
         return Kind.CLOCK if is_clock(cell) else Kind.DATE if take_apart(cell) else Kind.TEXT
     could_be_date = not unit and number.startswith(("1", "2"))
     if could_be_date and (_EPOCH.fullmatch(number) or is_compact_date(number.removesuffix(".0"))):

@@ -12,8 +12,8 @@ from statistics import multimode
 from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.limits import quote
 from brinkcast.ingest.files.cells import Kind, is_blank, is_time_name, kind_of, usual_kind
-from brinkcast.ingest.files.sections import join_sections
-from brinkcast.ingest.files.table import Skipped, Table
+from brinkcast.ingest.files.notes import Notes
+from brinkcast.ingest.files.table import Table
 
 Row = list[str]
 
@@ -30,7 +30,7 @@ _TOO_LONG = "more cells than the header"
 _TOO_MANY_LONG_ROWS = 0.1
 
 
-def read_delimited(text: str, separator: str | None, skipped: Skipped) -> Table:
+def read_delimited(text: str, separator: str | None, notes: Notes) -> Table:
     if hint := _EXCEL_HINT.match(text):
         text, separator = "\n" + text[hint.end() :], separator or hint[1]
     separator = _SEPARATOR_NAMES.get(separator, separator) if separator else _sniff(text)
@@ -38,20 +38,20 @@ def read_delimited(text: str, separator: str | None, skipped: Skipped) -> Table:
         raise BrinkcastError("--separator takes one character, or tab or space")
     rows = _split(text, separator)
     for at, row in enumerate(rows[:_FLUX_HEAD_ROWS]):
-        if "_time" in row:  # so that the shape is not judged by a later table alone
-            rows[at] = join_sections(row, rows, at + 1)
+        if "_time" in row:  # so that the columns are not judged by a later table alone
+            rows[at] = _join_sections(row, rows, at + 1)
             break
-    shape = _Shape(rows[:_HEAD_ROWS], separator)
-    header_at = shape.find_header()
-    start = shape.first_data_row() if header_at is None else header_at + 1
+    data = _DataRows(rows[:_HEAD_ROWS], separator)
+    header_at = data.find_header()
+    start = data.first_data_row() if header_at is None else header_at + 1
     for number, row in enumerate(rows[:start], 1):
         if number - 1 != header_at and _is_filled(row):
-            skipped.add("row", "above the table", number, separator.join(row))
+            notes.skip("row", "above the table", number, separator.join(row))
     titles = [row for at, row in enumerate(rows[:start]) if at != header_at]
-    titles += takewhile(lambda row: not shape.is_data(row), rows[start : start + _UNIT_ROWS])
-    names = [""] * shape.width if header_at is None else shape.align(rows[header_at])
-    names = join_sections(names, rows, start)
-    body, numbers = _even_out(rows[start:], len(names), start + 1, separator, skipped)
+    titles += takewhile(lambda row: not data.is_data(row), rows[start : start + _UNIT_ROWS])
+    names = [""] * data.width if header_at is None else data.align(rows[header_at])
+    names = _join_sections(names, rows, start)
+    body, numbers = _even_out(rows[start:], len(names), start + 1, separator, notes)
     if not body:
         raise BrinkcastError("the file has a header but no rows of data")
     columns: list[Sequence[str]] = [[row[i] for row in body] for i in range(len(names))]
@@ -121,7 +121,7 @@ def _uncommented(row: Row) -> Row:
     return [row[0].lstrip("#/ "), *row[1:]] if _is_comment(row) else row
 
 
-class _Shape:
+class _DataRows:
     """What the rows of data look like, to tell them from titles, headers and units."""
 
     def __init__(self, head: list[Row], separator: str) -> None:
@@ -219,7 +219,7 @@ def _has_row_names(names: Row, typical: list[Row], separator: str) -> bool:
 
 
 def _even_out(
-    body: list[Row], width: int, first: int, separator: str, skipped: Skipped
+    body: list[Row], width: int, first: int, separator: str, notes: Notes
 ) -> tuple[list[Row], list[int]]:
     """The rows of data, each at least as wide as the header, and their numbers."""
     kept, numbers, too_long = [], [], []
@@ -228,7 +228,7 @@ def _even_out(
             if not _is_filled(row):
                 continue
             if cause := _why_not_data(row, width, separator):
-                skipped.add("row", cause, number, separator.join(row))
+                notes.skip("row", cause, number, separator.join(row))
                 too_long += [number] * (cause == _TOO_LONG)
                 continue
             row += [""] * (width - len(row))
@@ -251,3 +251,26 @@ def _why_not_data(row: Row, width: int, separator: str) -> str | None:
     if separator == " " and len(row) < width:
         return "too few cells to tell which is missing"
     return None
+
+
+def _join_sections(names: list[str], rows: list[list[str]], start: int) -> list[str]:
+    """The names of all sections. Moves the cells of later ones to their columns, in place."""
+    time = next(filter(is_time_name, names), None)
+    if time is None or len(set(names)) < len(names):
+        return names
+    headers = [at for at in range(start, len(rows)) if time in rows[at]]
+    if all(rows[at] == names or _is_padded(rows[at], names) for at in headers):
+        return names
+    joined = list(dict.fromkeys([*names, *(name for at in headers for name in rows[at])]))
+    own = names
+    for at in range(start, len(rows)):
+        row = rows[at]
+        own = row if time in row and len(set(row)) == len(row) else own
+        cells = dict(zip(own, row, strict=False))
+        rows[at] = [cells.get(name, "") for name in joined] + row[len(own) :]
+    return joined
+
+
+def _is_padded(header: list[str], names: list[str]) -> bool:
+    """The same header, but for the mark of a comment or the blank above a column of row names."""
+    return [n for name in header if (n := name.strip("#/ "))] == [n.strip() for n in names if n]

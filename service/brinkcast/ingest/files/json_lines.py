@@ -14,7 +14,8 @@ from brinkcast.core.reading import Reading
 from brinkcast.core.times import to_iso
 from brinkcast.ingest import prometheus, senml
 from brinkcast.ingest.files.configured import Destination
-from brinkcast.ingest.files.table import Skipped, Table
+from brinkcast.ingest.files.notes import Notes
+from brinkcast.ingest.files.table import Table
 from brinkcast.ingest.layout import Layout, is_telegraf
 from brinkcast.ingest.line_protocol import parse_lines
 from brinkcast.ingest.nested_json import find_nested_series, list_of, unfold, unknown_layout
@@ -35,27 +36,27 @@ def is_json(text: str) -> bool:
 
 
 def read_json(
-    text: str, stem: str, options: ReadOptions, destination: Destination | None, skipped: Skipped
+    text: str, stem: str, options: ReadOptions, destination: Destination | None, notes: Notes
 ) -> Table:
     """Also reads line protocol, whose lines stand for Telegraf's JSON."""
-    documents = _documents(text, skipped) if is_json(text) else list(parse_lines(text))
+    documents = _documents(text, notes) if is_json(text) else list(parse_lines(text))
     reader = _RecordReader(stem, options, destination, documents)
     names: dict[str, str] = {}  # by fold, the first spelling met
     records, rows = [], []
     for row, document in documents:
-        for fields in reader.records(document, row, skipped):
+        for fields in reader.records(document, row, notes):
             for key in fields:
                 names.setdefault(fold(key), key)
             records.append({fold(key): _cell(given) for key, given in fields.items()})
             rows.append(row)
     if not records:
-        raise BrinkcastError(" ".join(["no record can be read.", *skipped.notes()]))
+        raise BrinkcastError(" ".join(["no record can be read.", *notes.skipped()]))
     if len(names) > _MOST_COLUMNS:
         raise BrinkcastError(f"the records have more than {_MOST_COLUMNS} fields; give one a line")
     return Table(list(names.values()), [[r.get(key, "") for r in records] for key in names], rows)
 
 
-def _documents(text: str, skipped: Skipped) -> list[tuple[int, Any]]:
+def _documents(text: str, notes: Notes) -> list[tuple[int, Any]]:
     try:
         whole = _load(text)
     except Unusable:
@@ -71,7 +72,7 @@ def _documents(text: str, skipped: Skipped) -> list[tuple[int, Any]]:
             if line.strip():
                 documents.append((row, _load(line.rstrip(", "))))
         except Unusable:
-            skipped.add("row", "not JSON", row, line)
+            notes.skip("row", "not JSON", row, line)
     return documents
 
 
@@ -112,7 +113,7 @@ class _RecordReader:
 
         return Layout("", self._destination.settings if self._destination else InputSettings())
 
-    def records(self, document: Any, row: int, skipped: Skipped) -> list[dict[str, Any]]:
+    def records(self, document: Any, row: int, notes: Notes) -> list[dict[str, Any]]:
         results: list[_Result] = []
         if not self._reaches_into_lists and prometheus.is_reply(document):
             results += prometheus.read_reply(document, self._stem)
@@ -123,7 +124,7 @@ class _RecordReader:
                 results.append(problem)
         for result in results:
             if isinstance(result, Unusable):
-                skipped.add("value", result.kind.replace("_", " "), row)
+                notes.skip("value", result.kind.replace("_", " "), row)
         return [_as_fields(result) for result in results if not isinstance(result, Unusable)]
 
     def _read(self, document: Any) -> Iterator[_Result]:

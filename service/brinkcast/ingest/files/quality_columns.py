@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from brinkcast.ingest import quality
 from brinkcast.ingest.files.cells import Kind, bare_name, is_blank
+from brinkcast.ingest.files.notes import Notes
 from brinkcast.ingest.files.table import Table
 from brinkcast.ingest.quality import OPC_CLASSIC_BAD, Mark, QualityField
 from brinkcast.ingest.record import fold
@@ -29,7 +30,7 @@ class QualityColumn(NamedTuple):
 
 
 def find_quality_columns(
-    table: Table, taken: Collection[int], listed: tuple[str, ...], notes: list[str]
+    table: Table, taken: Collection[int], listed: tuple[str, ...], notes: Notes
 ) -> list[QualityColumn]:
     """`listed` replaces the guess at what small codes mean."""
     subjects = {quality.subject(name): i for i, name in enumerate(table.names)}
@@ -53,7 +54,7 @@ def find_quality_columns(
         bad = quality.spell(listed or codes)
         bad_cells = frozenset(cell for cell in cells if quality.is_bad(cell, field.mark, bad))
         if codes and not listed:
-            notes.append(
+            notes.add(
                 f"Took {', '.join(map(str, sorted(codes)))} in {table.label(index)} to mean Bad; "
                 "--bad-quality names other codes, or none."
             )

@@ -14,16 +14,16 @@ from brinkcast.core.limits import check_name, quote
 from brinkcast.core.reading import Reading
 from brinkcast.ingest.files import source
 from brinkcast.ingest.files.cells import Kind, bare_name, is_blank
-from brinkcast.ingest.files.column_reader import ColumnReader
 from brinkcast.ingest.files.configured import Choices, Destination, choose
 from brinkcast.ingest.files.delimited import read_delimited
 from brinkcast.ingest.files.json_lines import is_json, read_json
-from brinkcast.ingest.files.ordering import is_newest_first, to_instants
+from brinkcast.ingest.files.notes import Notes
 from brinkcast.ingest.files.roles import Roles, assign_roles
 from brinkcast.ingest.files.stated_zones import find_zone_column, given_zone, row_zones
-from brinkcast.ingest.files.table import Skipped, Table, clean_name
-from brinkcast.ingest.files.time_column import Stamp, read_times
+from brinkcast.ingest.files.table import Table, clean_name
+from brinkcast.ingest.files.time_column import Stamp, is_newest_first, read_times, to_instants
 from brinkcast.ingest.files.time_source import find_time_columns, join_time_cells
+from brinkcast.ingest.files.values import ValueReader
 from brinkcast.ingest.line_protocol import is_line_protocol
 from brinkcast.ingest.numbers import tidy
 from brinkcast.ingest.read_options import ReadOptions
@@ -55,24 +55,23 @@ def read_file(
 
     Raises `BrinkcastError`, naming the flag that settles it, rather than guess.
     """
-    notes: list[str] = []
-    skipped = Skipped()
+    notes = Notes()
     try:
         text = source.read_text(path, options.encoding, notes)
         stem = source.stem(path)
         if is_json(text) or is_line_protocol(text):
-            table = read_json(text, stem, options, destination, skipped)
+            table = read_json(text, stem, options, destination, notes)
         else:
-            table = read_delimited(text, options.separator, skipped)
+            table = read_delimited(text, options.separator, notes)
         choices = choose(options, table, destination)
-        readings = _TableReader(table, choices, stem, notes, skipped).read()
+        readings = _TableReader(table, choices, stem, notes).read()
         if not readings:
-            raise BrinkcastError(" ".join(["no usable reading.", *skipped.notes()]))
+            raise BrinkcastError(" ".join(["no usable reading.", *notes.skipped()]))
     except (BrinkcastError, MemoryError) as error:
         where = "standard input" if path == source.STANDARD_INPUT else path
         why = str(error) or "there is too little memory to read it; split it into several files"
         raise BrinkcastError(f"{where}: {why}") from None
-    return FileReadings(readings, [*dict.fromkeys(notes), *skipped.notes()])
+    return FileReadings(readings, list(notes))
 
 
 @dataclass
@@ -80,8 +79,7 @@ class _TableReader:
     table: Table
     options: Choices
     stem: str
-    notes: list[str]
-    skipped: Skipped
+    notes: Notes
 
     def read(self) -> list[Reading]:
         time_columns = find_time_columns(self.table, self.options.time, self.notes)
@@ -93,9 +91,10 @@ class _TableReader:
         keys = self._row_keys(roles.series)
         zones = self._zones(stamps, time_columns, zone_column)
         rows, times = self._order(keys, stamps, zones)
-        reader = ColumnReader(self.table, roles, self.options, keys, rows, self.notes, self.skipped)
+        used = [key if stamp else None for key, stamp in zip(keys, stamps, strict=True)]
+        reader = ValueReader(self.table, roles, self.options, used, self.notes)
         features = reader.features()
-        columns = [(self._names(keys, roles, i), reader.values(i)) for i in roles.values]
+        columns = [(self._names(keys, roles, i), reader.values(i, rows)) for i in roles.values]
         return [
             Reading(names[keys[row] or ""], time_ms, value, True, features[row])
             for row, time_ms in zip(rows, times, strict=True)
@@ -118,15 +117,15 @@ class _TableReader:
             )
         for row in bad:
             cause = "no time" if is_blank(cells[row]) else "not a time"
-            self.skipped.add("row", cause, table.rows[row], cells[row].strip())
+            self.notes.skip("row", cause, table.rows[row], cells[row].strip())
         return stamps
 
     def _say_roles(self, roles: Roles, time_columns: list[int], clock_columns: list[int]) -> None:
         table, options = self.table, self.options
         if len(time_columns) > 1 and options.time is None:
-            self.notes.append(f"Took the time from {table.labels(time_columns)}.")
+            self.notes.add(f"Took the time from {table.labels(time_columns)}.")
         if roles.series and not options.series and not table.named("series"):
-            self.notes.append(
+            self.notes.add(
                 f"Took the series' names from {table.labels(roles.series)}; --series names another."
             )
         used = {*clock_columns, *roles.series, *roles.values, roles.unit}
@@ -136,7 +135,7 @@ class _TableReader:
             i for i in unused if not is_blank(table.names[i]) or table.kinds[i] is not Kind.EMPTY
         ]
         if unused and not options.value:
-            self.notes.append(f"Did not forecast {table.labels(unused)}; --value picks columns.")
+            self.notes.add(f"Did not forecast {table.labels(unused)}; --value picks columns.")
 
     def _row_keys(self, columns: list[int]) -> list[str | None]:
         """Each row's part of the series' name; None where it should have one and has not."""
@@ -147,7 +146,7 @@ class _TableReader:
         alike: dict[str, str] = {}
         for key in filter(None, keys.values()):
             if (other := alike.setdefault(_loosely(key), key)) != key:
-                self.notes.append(f"Kept {quote(other)} and {quote(key)} as different series.")
+                self.notes.add(f"Kept {quote(other)} and {quote(key)} as different series.")
                 break
         return [keys[parts] for parts in cells]
 
@@ -161,9 +160,7 @@ class _TableReader:
             self.table, time_columns, column, needed, self.options.timezone, self.notes
         )
         if any(local and not zone for local, zone in zip(needed, zones, strict=True)):
-            self.notes.append(
-                "The times state no zone. Read them as UTC; --timezone names another."
-            )
+            self.notes.add("The times state no zone. Read them as UTC; --timezone names another.")
         return zones
 
     def _order(
@@ -175,17 +172,17 @@ class _TableReader:
             if stamp is None:
                 continue
             if key is None:
-                self.skipped.add("row", "no usable series name", self.table.rows[row])
+                self.notes.skip("row", "no usable series name", self.table.rows[row])
                 continue
             rows.append(row)
             series.append(key)
             kept.append(stamp)
         if is_newest_first(series, kept):
-            self.notes.append("The file is newest first; read it from the end.")
+            self.notes.add("The file is newest first; read it from the end.")
             rows, series, kept = rows[::-1], series[::-1], kept[::-1]
         times = to_instants(series, kept, [zones[row] for row in rows])
         if repeats := len(times) - len(set(zip(series, times, strict=True))):
-            self.notes.append(
+            self.notes.add(
                 f"Kept {repeats:,} row{'s' * (repeats > 1)} with the time of an earlier one; "
                 "if a column tells series apart, name it with --series."
             )

@@ -12,14 +12,14 @@ from brinkcast.core.limits import MAX_FEATURES, quote
 from brinkcast.ingest import units
 from brinkcast.ingest.files.cells import Kind, bare_name, is_time_name, kind_of
 from brinkcast.ingest.files.configured import Choices
+from brinkcast.ingest.files.notes import Notes
 from brinkcast.ingest.files.quality_columns import QualityColumn, find_quality_columns
 from brinkcast.ingest.files.series_columns import SeriesFinder, is_whole
 from brinkcast.ingest.files.table import Table
 from brinkcast.ingest.files.time_column import Stamp
-from brinkcast.ingest.files.unit_column import find_unit_column
-from brinkcast.ingest.files.value_column import rough_numbers
 from brinkcast.ingest.identifiers import is_counter_name, is_id_name
 from brinkcast.ingest.layout import is_feature_name
+from brinkcast.ingest.numbers import either_number
 
 _MAY_COUNT_ROWS = re.compile(r"n|i|num|number|nummer|line|scan|sample|reading|point|entry|counter")
 # Three digits after the mark are more often thousands, where a column counts.
@@ -41,7 +41,7 @@ def assign_roles(
     time_columns: list[int],
     stamps: Sequence[Stamp | None],
     choices: Choices,
-    notes: list[str],
+    notes: Notes,
 ) -> Roles:
     """`time_columns` includes the column of zones, if there is one."""
     values = [table.require(name, "--value") for name in dict.fromkeys(choices.value)]
@@ -51,7 +51,7 @@ def assign_roles(
     taken = {*time_columns, *values, *series}
     quality = find_quality_columns(table, taken, choices.bad_quality, notes)
     taken |= {found.column for found in quality}
-    unit = find_unit_column(table, taken)
+    unit = _find_unit_column(table, taken)
     free = [i for i in range(len(table.names)) if i not in taken and i != unit]
     numeric = _measured(table, free, time_columns[0])
     if not series:
@@ -68,6 +68,18 @@ def assign_roles(
     features = features[:MAX_FEATURES] if len(values) == 1 else []
     values = values or numeric
     return Roles(series, values, features, quality, unit if len(values) == 1 else None)
+
+
+def _find_unit_column(table: Table, taken: Collection[int]) -> int | None:
+    """A column called `unit` may as well name a machine, so one of its cells must be a unit."""
+    for index in table.named(*units.UNIT_FIELDS):
+        if index not in taken and table.kinds[index] is Kind.TEXT:
+            cells = {cell.strip() for cell in set(table.columns[index])}
+            if any(units.is_known(cell) and not re.fullmatch("[A-Z]?", cell) for cell in cells):
+                return index
+            if cells - {""} <= set(units.TEMPERATURES):
+                return index
+    return None
 
 
 def _state(table: Table) -> list[int]:
@@ -122,7 +134,7 @@ def _find_series(
     stamps: Sequence[Stamp | None],
     evidence: list[int],
     values_known: bool,
-    notes: list[str],
+    notes: Notes,
 ) -> list[int]:
     has_labels = unit is not None or any(
         table.kinds[i] is Kind.TEXT or is_whole(table, i) for i in free
@@ -130,18 +142,25 @@ def _find_series(
     if not has_labels:
         return []
     finder = SeriesFinder(
-        table, stamps, [rough_numbers(table.columns[i]) for i in evidence], values_known
+        table, stamps, [_rough_numbers(table.columns[i]) for i in evidence], values_known
     )
     series = finder.find(free)
     if unit is not None and not _units_agree(table, unit, series):
         series = finder.find([*free, unit])
-    for index in finder.in_doubt(free, series):
+    for index in finder.unchosen_labels(free, series):
         first, second, *_ = dict.fromkeys(filter(None, map(str.strip, table.columns[index])))
-        notes.append(
+        notes.add(
             f"Kept rows with {quote(first)} and {quote(second)} in {table.label(index)} in one "
             "series; if that column tells series apart, name it with --series."
         )
     return series
+
+
+def _rough_numbers(cells: Sequence[str]) -> list[float | None]:
+    """Good enough to judge the table's layout by, before its decimal mark is settled."""
+    numbers = {cell: either_number(units.split_unit(cell)[0]) for cell in set(cells)}
+    finite = {cell: n for cell, n in numbers.items() if n is not None and abs(n) < 1e100}
+    return list(map(finite.get, cells))
 
 
 def _units_agree(table: Table, unit: int, series: Collection[int]) -> bool:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import compress, repeat
+from itertools import compress, pairwise, repeat
+from statistics import fmean, median
+from typing import NamedTuple
 
-from brinkcast.ingest.files import mixing
 from brinkcast.ingest.files.cells import Kind, bare_name, is_blank
 from brinkcast.ingest.files.dates import is_calendar_word
 from brinkcast.ingest.files.table import Table, clean_name
@@ -33,6 +35,11 @@ _STATE = re.compile(
     r"on|off|open|closed|yes|no|high|low|normal|warning|alarm|critical|error|fault|running|stopped"
     r"|idle|auto|manual|day|night|up|down|heating|cooling|(?:dis)?charging|(?:off)?peak"
 )
+_FEW_CHANGES = 10
+_CLEAR_RATIO = 4.0  # labelling noise as high or low gives about 2.5
+_FAR_APART = 10.0  # in usual steps
+_ON_TIME = 0.25  # of the usual gap
+_MOSTLY = 0.8
 
 
 @dataclass
@@ -61,7 +68,7 @@ class SeriesFinder:
                 chosen.append(index)
         return chosen
 
-    def in_doubt(self, free: list[int], chosen: list[int]) -> list[int]:
+    def unchosen_labels(self, free: list[int], chosen: list[int]) -> list[int]:
         """The columns of text that were not chosen, though they change within a series."""
         texts = (i for i in free if i not in chosen and self.table.kinds[i] is Kind.TEXT)
         recurring = (i for i in texts if self._distinct(i) < len(self.stamps))
@@ -100,19 +107,19 @@ class SeriesFinder:
                 break
             chosen.append(best)
 
-    def _groups(self, index: int, chosen: list[int]) -> list[list[mixing.Row]]:
+    def _groups(self, index: int, chosen: list[int]) -> list[list[_Row]]:
         """The rows of each series so far, for those in which this column is a changing label."""
         columns = self.table.columns
         labels = {cell: "" if is_blank(cell) else clean_name(cell) for cell in set(columns[index])}
         if len(set(labels.values()) - {""}) < 2:
             return []
-        groups: dict[tuple[str, ...], list[mixing.Row]] = {}
+        groups: dict[tuple[str, ...], list[_Row]] = {}
         keys = zip(*(columns[i] for i in chosen), strict=True) if chosen else repeat(())
         for row, (stamp, cell, key) in enumerate(
             zip(self.stamps, columns[index], keys, strict=False)
         ):
             if stamp:
-                groups.setdefault(key, []).append(mixing.Row(labels[cell], stamp[0], row))
+                groups.setdefault(key, []).append(_Row(labels[cell], stamp[0], row))
         changing = []
         for rows in groups.values():
             named = [row for row in rows if row.label]
@@ -123,7 +130,7 @@ class SeriesFinder:
     def _tells_apart(self, index: int, chosen: list[int]) -> bool:
         if not (groups := self._groups(index, chosen)):
             return False
-        if self._names_a_source(index) or any(map(mixing.restarts_in_time, groups)):
+        if self._names_a_source(index) or any(map(_restarts_in_time, groups)):
             return True
         words = {fold(row.label) for rows in groups for row in rows}
         states = sum(
@@ -132,9 +139,92 @@ class SeriesFinder:
         if 2 * states >= len(words):
             return False
         is_remark = _NAMES_A_REMARK.fullmatch(bare_name(self.table.names[index])) is not None
-        return any(mixing.are_several(rows, self.values, is_remark) for rows in groups)
+        return any(_are_several(rows, self.values, is_remark) for rows in groups)
 
 
 def is_whole(table: Table, index: int) -> bool:
     cells = filter(None, map(str.strip, table.columns[index]))
     return table.kinds[index] is not Kind.EMPTY and all(map(str.isdecimal, cells))
+
+
+class _Row(NamedTuple):
+    label: str
+    time_ms: int
+    at: int
+
+
+def _restarts_in_time(rows: Sequence[_Row]) -> bool:
+    """One series after another: time turns back where the label changes, and hardly elsewhere."""
+    within = [b.time_ms - a.time_ms for a, b in pairwise(rows) if a.label == b.label]
+    across = [b.time_ms - a.time_ms for a, b in pairwise(rows) if a.label != b.label]
+    if len(within) < len(across):
+        return False
+    direction = 1 if median(within) >= 0 else -1
+    back_within = sum(direction * gap < 0 for gap in within)
+    back_across = sum(direction * gap < 0 for gap in across)
+    return 2 * back_across >= len(across) and back_within <= (1 - _MOSTLY) * len(within)
+
+
+def _are_several(
+    rows: Sequence[_Row], columns: Sequence[Sequence[float | None]], is_remark: bool
+) -> bool:
+    """Sensors take turns, or each keeps to values of its own. A state lasts for a while.
+
+    A column that is named like a remark must show both signs.
+    """
+    rows = sorted(rows, key=lambda row: row.time_ms)
+    changes = sum(a.label != b.label for a, b in pairwise(rows))
+    counts = Counter(row.label for row in rows)
+    by_chance = len(rows) * (1 - sum((count / len(rows)) ** 2 for count in counts.values()))
+    labelled = [
+        [(r.label, v) for r in rows if (v := values[r.at]) is not None] for values in columns
+    ]
+    gaps = [b.time_ms - a.time_ms for a, b in pairwise(rows)]
+    if changes == len(counts) - 1:  # one after the other
+        at_changes = (
+            gap for gap, (a, b) in zip(gaps, pairwise(rows), strict=True) if a.label != b.label
+        )
+        pauses = min(at_changes) > _FAR_APART * median(gaps)
+        return not is_remark and (pauses or any(map(_levels_are_apart, labelled)))
+    ratio = max(map(_step_ratio, labelled), default=1.0)
+    if changes < by_chance / 2:  # in bursts
+        return not is_remark and ratio > _FAR_APART
+    if is_remark:
+        return _each_keeps_time(rows) and ratio > _CLEAR_RATIO
+    # Sensors that report on change leave irregular times, and merging them is no smoother.
+    on_change = not _is_regular(gaps) and changes >= _FEW_CHANGES and ratio > _MOSTLY
+    return _each_keeps_time(rows) or on_change or ratio > _CLEAR_RATIO
+
+
+def _step_ratio(values: list[tuple[str, float]]) -> float:
+    """Where the label changes: the step from the row before, over that from the label's last."""
+    last: dict[str, float] = {}
+    merged, own = [], []
+    for (label_before, before), (label, value) in pairwise(values):
+        last[label_before] = before
+        if label != label_before and label in last:
+            merged.append(abs(value - before))
+            own.append(abs(value - last[label]))
+    if len(own) < 2 or not any(merged):
+        return 1.0
+    return fmean(merged) / fmean(own) if any(own) else float("inf")
+
+
+def _levels_are_apart(values: list[tuple[str, float]]) -> bool:
+    within = [abs(b - a) for (first, a), (second, b) in pairwise(values) if first == second]
+    across = [abs(b - a) for (first, a), (second, b) in pairwise(values) if first != second]
+    return bool(within and across) and max(across) > _FAR_APART * fmean(within)
+
+
+def _each_keeps_time(rows: Sequence[_Row]) -> bool:
+    times = defaultdict(list)
+    for row in rows:
+        times[row.label].append(row.time_ms)
+    return all(_is_regular([b - a for a, b in pairwise(own)]) for own in times.values())
+
+
+def _is_regular(gaps: list[int]) -> bool:
+    if len(gaps) < 2:
+        return False
+    usual = median(gaps)
+    return sum(abs(gap - usual) <= _ON_TIME * usual for gap in gaps) >= _MOSTLY * len(gaps)

@@ -18,6 +18,7 @@ from typing import IO, Any
 from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.limits import MAX_FILE_BYTES
 from brinkcast.core.text import WESTERN, UnknownEncoding, decode_text, detect_encoding
+from brinkcast.ingest.files.notes import Notes
 
 STANDARD_INPUT = "-"
 _ARCHIVES: dict[bytes, Callable[..., Any]] = {
@@ -40,7 +41,7 @@ def stem(path: str) -> str:
     return Path(re.sub(r"(?i)(?<=.)\.(gz|bz2|xz)$", "", Path(path).name)).stem
 
 
-def read_text(path: str, encoding: str | None, notes: list[str], has_flags: bool = True) -> str:
+def read_text(path: str, encoding: str | None, notes: Notes, has_flags: bool = True) -> str:
     """The file's text, with a line feed for every kind of line end."""
     data = _decompress(_read_bytes(path))
     for magic, what in _NOT_TEXT.items():
@@ -49,7 +50,7 @@ def read_text(path: str, encoding: str | None, notes: list[str], has_flags: bool
     try:
         if not encoding and not (guess := detect_encoding(data)).startswith("utf"):
             fix = "--encoding names another" if has_flags else "if that is wrong, save it as UTF-8"
-            notes.append(f"The file is not UTF-8. Read it as {guess}; {fix}.")
+            notes.add(f"The file is not UTF-8. Read it as {guess}; {fix}.")
             encoding = None if guess == WESTERN else guess  # unnamed, it may be mixed with UTF-8
         text = decode_text(data, encoding)
     except UnknownEncoding as error:

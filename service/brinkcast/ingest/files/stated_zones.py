@@ -11,6 +11,7 @@ from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.limits import quote
 from brinkcast.core.times import find_zone
 from brinkcast.ingest.files.cells import Kind, is_blank
+from brinkcast.ingest.files.notes import Notes
 from brinkcast.ingest.files.table import Table
 from brinkcast.ingest.zones import ZONE_FIELDS, UnclearZone, is_zone, parse_zone, zone_within
 
@@ -45,7 +46,7 @@ def row_zones(
     column: int | None,
     needed: list[bool],
     given: str | None,
-    notes: list[str],
+    notes: Notes,
 ) -> Sequence[tzinfo | None]:
     """Each row's zone. `given` applies where the file states none, or none that is clear."""
     fallback = given_zone(given)
@@ -64,7 +65,7 @@ def row_zones(
         whole = settle(unclear)
     if column is None:
         return [whole] * len(table.rows)
-    notes.append(f"Took the times' zone from {table.label(column)}.")
+    notes.add(f"Took the times' zone from {table.label(column)}.")
     zones: dict[str, tzinfo | None] = {}
     for cell in set(compress(table.columns[column], needed)):
         try:
@@ -74,7 +75,7 @@ def row_zones(
     return list(map(zones.get, table.columns[column]))
 
 
-def _zone_above(table: Table, time_columns: list[int], notes: list[str]) -> tzinfo | None:
+def _zone_above(table: Table, time_columns: list[int], notes: Notes) -> tzinfo | None:
     texts = [table.names[i] for i in time_columns]
     texts += [
         row[i]
@@ -85,6 +86,6 @@ def _zone_above(table: Table, time_columns: list[int], notes: list[str]) -> tzin
     texts += [title[1] for row in table.titles if (title := _TITLE.search(" ".join(row)))]
     for text in texts:
         if zone := zone_within(text):
-            notes.append(f"Read the times in {zone}, as {quote(text.strip(' :='))} says.")
+            notes.add(f"Read the times in {zone}, as {quote(text.strip(' :='))} says.")
             return zone
     return None

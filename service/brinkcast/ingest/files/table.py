@@ -1,11 +1,11 @@
-"""A file's cells by column, and the tally of what was left out."""
+"""A file's cells by column."""
 
 from __future__ import annotations
 
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 from brinkcast.core.errors import BrinkcastError
@@ -17,27 +17,6 @@ from brinkcast.ingest.record import dotted, fold
 _BY_NUMBER = re.compile(r"(?:column\s*)?([0-9]{1,6})(?:\s*\(.*\))?", re.I)
 _MOST_LISTED = 20
 _SPREAD = 20
-
-
-@dataclass
-class Skipped:
-    """Counts by cause, each with its first example."""
-
-    counts: dict[tuple[str, str], int] = field(default_factory=dict)
-    examples: dict[tuple[str, str], str] = field(default_factory=dict)
-
-    def add(self, what: str, cause: str, row: int, cell: str = "") -> None:
-        key = what, cause
-        self.counts[key] = self.counts.get(key, 0) + 1
-        if key not in self.examples:
-            self.examples[key] = f"row {row}, {quote(cell)}" if cell else f"row {row}"
-
-    def notes(self) -> list[str]:
-        return [
-            f"Skipped {count:,} {what}{'s' * (count > 1)}: {cause} "
-            f"({'first at ' * (count > 1)}{self.examples[what, cause]})."
-            for (what, cause), count in self.counts.items()
-        ]
 
 
 @dataclass

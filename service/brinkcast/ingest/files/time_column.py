@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from datetime import datetime
+from datetime import datetime, tzinfo
 from itertools import pairwise
 
 from brinkcast.core.errors import BrinkcastError
@@ -18,9 +18,11 @@ from brinkcast.core.times import (
     MILLISECOND,
     epoch_to_ms,
     to_iso,
+    to_ms,
 )
 from brinkcast.ingest.files.cells import bare_name, is_compact_date
 from brinkcast.ingest.files.dates import Spelling, take_apart
+from brinkcast.ingest.files.notes import Notes
 from brinkcast.ingest.numbers import tidy
 from brinkcast.ingest.read_options import ReadOptions
 from brinkcast_models.calendar import DAY_MS
@@ -42,7 +44,7 @@ Stamp = tuple[int, bool]
 Stamps = list[Stamp | None]
 
 
-def read_times(cells: Sequence[str], name: str, options: ReadOptions, notes: list[str]) -> Stamps:
+def read_times(cells: Sequence[str], name: str, options: ReadOptions, notes: Notes) -> Stamps:
     """None for each cell that is no time."""
     texts = list(map(tidy, cells))
     if options.time_format and "%" in options.time_format:
@@ -71,7 +73,7 @@ def _is_mostly_numbers(texts: list[str]) -> bool:
     return 2 * sum(EPOCH_NUMBER.fullmatch(text) is not None for text in sample) > len(sample)
 
 
-def _read_numbers(texts: list[str], name: str, options: ReadOptions, notes: list[str]) -> Stamps:
+def _read_numbers(texts: list[str], name: str, options: ReadOptions, notes: Notes) -> Stamps:
     numbers = {text: _number(text) for text in texts if EPOCH_NUMBER.fullmatch(text)}
     whole = {text: str(int(number)) for text, number in numbers.items() if number == int(number)}
     could_be_dates = not options.time_format and len(whole) == len(numbers)
@@ -96,7 +98,7 @@ def _as_compact_dates(digits: list[str]) -> list[str] | None:
     return digits if sum(map(is_compact_date, sample)) >= 0.9 * len(sample) else None
 
 
-def _guess_unit(numbers: list[float], name: str, notes: list[str]) -> str | None:
+def _guess_unit(numbers: list[float], name: str, notes: Notes) -> str | None:
     if stated := _UNIT_IN_NAME.search(name.lower()):
         return stated[1]
     low, high = min(numbers), max(numbers)
@@ -106,10 +108,10 @@ def _guess_unit(numbers: list[float], name: str, notes: list[str]) -> str | None
                 f"times such as {low:g} could be a spreadsheet's days or seconds; "
                 "say which with --time-format serial or --time-format s"
             )
-        notes.append("Read the times as a spreadsheet's serial days; --time-format names a unit.")
+        notes.add("Read the times as a spreadsheet's serial days; --time-format names a unit.")
         return "serial"
     if high < _LOOKS_ELAPSED_BELOW:
-        notes.append("Read the times as seconds since 1970; --time-format names another unit.")
+        notes.add("Read the times as seconds since 1970; --time-format names another unit.")
     return None
 
 
@@ -132,7 +134,7 @@ def _read_iso(text: str) -> Stamp | None:
         return None
 
 
-def _read_dates(texts: list[str], options: ReadOptions, notes: list[str]) -> Stamps:
+def _read_dates(texts: list[str], options: ReadOptions, notes: Notes) -> Stamps:
     stamps = list(map(_read_iso, texts))
     others = {text: None for text, stamp in zip(texts, stamps, strict=True) if stamp is None}
     spellings = {text: spelling for text in others if (spelling := take_apart(text))}
@@ -156,7 +158,7 @@ def _resolve(spelling: Spelling, order: str) -> Stamp | None:
     return (wall_ms - (spelling.offset_ms or 0), spelling.offset_ms is None)
 
 
-def _choose_order(spellings: dict[str, Spelling], notes: list[str]) -> str:
+def _choose_order(spellings: dict[str, Spelling], notes: Notes) -> str:
     """The order that every date allows. Where several do, only strong evidence decides."""
     times = {
         order: [stamp[0] for s in spellings.values() if (stamp := _resolve(s, order))]
@@ -170,7 +172,7 @@ def _choose_order(spellings: dict[str, Spelling], notes: list[str]) -> str:
     if "ymd" in times and any(spans[o] <= spans["ymd"] for o in times if o != "ymd"):
         year_first = times.pop("ymd")
         if year_first not in times.values():
-            notes.append("Read the two-digit year as coming last; --date-order ymd puts it first.")
+            notes.add("Read the two-digit year as coming last; --date-order ymd puts it first.")
     first, *rivals = times
     if all(times[rival] == times[first] for rival in rivals):
         return first
@@ -178,7 +180,7 @@ def _choose_order(spellings: dict[str, Spelling], notes: list[str]) -> str:
         return "dmy"  # nobody writes the month first with dots
     unbroken = [o for o in times if all(b - a < DAY_MS for a, b in pairwise(sorted(times[o])))]
     if len(unbroken) == 1:
-        notes.append(
+        notes.add(
             f"Read the dates as {_ORDER_NAMES[unbroken[0]]}, the only way in which the times run "
             "on across midnight; --date-order names another."
         )
@@ -197,3 +199,32 @@ def _describe_conflict(spellings: dict[str, Spelling]) -> str:
         for order in ("dmy", "mdy")
     )
     return f"the dates disagree: {' and '.join(examples)}; choose with --date-order dmy or mdy"
+
+
+def is_newest_first(series: Sequence[str], stamps: Sequence[Stamp]) -> bool:
+    latest: dict[str, int] = {}
+    balance = 0
+    for name, (time_ms, _) in zip(series, stamps, strict=True):
+        before = latest.get(name, time_ms)
+        balance += (time_ms < before) - (time_ms > before)
+        latest[name] = time_ms
+    return balance > 0
+
+
+def to_instants(
+    series: Sequence[str], stamps: Sequence[Stamp], zones: Sequence[tzinfo | None]
+) -> list[int]:
+    """When the clocks go back an hour comes twice; the rows' order shows which is which."""
+    if not any(zones):
+        return [time_ms for time_ms, _ in stamps]
+    latest: dict[str, int] = {}
+    instants = []
+    for name, (time_ms, local), zone in zip(series, stamps, zones, strict=True):
+        if local and zone:
+            wall = (EPOCH + time_ms * MILLISECOND).replace(tzinfo=zone)
+            time_ms = to_ms(wall)
+            if time_ms <= latest.get(name, EARLIEST_MS):
+                time_ms = max(time_ms, to_ms(wall.replace(fold=1)))
+        latest[name] = time_ms
+        instants.append(time_ms)
+    return instants

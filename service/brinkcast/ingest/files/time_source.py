@@ -9,6 +9,7 @@ from datetime import datetime
 from brinkcast.core.errors import BrinkcastError
 from brinkcast.ingest.files.cells import Kind, is_blank, is_time_name
 from brinkcast.ingest.files.dates import take_apart, with_century
+from brinkcast.ingest.files.notes import Notes
 from brinkcast.ingest.files.table import Table
 
 _PARTS: tuple[tuple[str, ...], ...] = (
@@ -27,7 +28,7 @@ _WHOLE = re.compile(r"\s*([0-9]{1,14})(?:[.,]0*)?\s*")
 _MIDNIGHT = re.compile(r"[ T]00:00(:00(\.0+)?)?$")
 
 
-def find_time_columns(table: Table, wanted: str | None, notes: list[str]) -> list[int]:
+def find_time_columns(table: Table, wanted: str | None, notes: Notes) -> list[int]:
     """The date, or its year, month and day; then whatever gives the time of day."""
     if wanted is not None:
         names = [wanted] if table.find(wanted) else re.split("[+,]", wanted)
@@ -48,7 +49,7 @@ def find_time_columns(table: Table, wanted: str | None, notes: list[str]) -> lis
         raise BrinkcastError(f"no column holds times; name one with --time from {table.labels()}")
     best = max(candidates, key=lambda i: _has_clock(table, i))
     if len(candidates) > 1:
-        notes.append(f"Took the time from {table.label(best)}; --time names another column.")
+        notes.add(f"Took the time from {table.label(best)}; --time names another column.")
     needs_clock = table.kinds[best] is Kind.DATE and not _has_clock(table, best)
     return [best, *(_clock_columns(table, [best]) if needs_clock else [])]
 
