@@ -20,6 +20,14 @@ IN_WORDS = [
     ("Good", "True", "False"),
     ("q", "true", "false"),
     ("validity", "valid", "invalid"),
+    ("Status", "{ok}", "{down}"),
+    ("Status", "{alarm,unackedAlarm}", "{fault, alarm}"),
+    ("Status", "{overridden}", "{disabled,stale}"),
+    ("Status", "[Good]", "[Bad]"),
+    ("Status", "OK", "Comm Fail"),
+    ("Status", "Running", "Sensor Fault"),
+    ("Status", "Normal", "Unreliable"),
+    ("Reliability", "no-fault-detected", "open-loop"),
 ]
 BY_THE_COLUMN = [
     ("Quality", "192", "0"),
@@ -31,13 +39,15 @@ BY_THE_COLUMN = [
     ("Quality", "100", "0"),
     ("valid", "1", "0"),
     ("Zustand", "Good", "Bad"),
+    ("State", "{ok}", "{null}"),
+    ("Trend Status", "{ok}", "{stale}"),
 ]
 
 
 @pytest.mark.parametrize("value", ["Value", "temp"])
 @pytest.mark.parametrize(("column", "good", "bad"), IN_WORDS + BY_THE_COLUMN)
 def test_bad_rows_are_skipped_and_counted(tmp_path, value, column, good, bad):
-    rows = [f"@,1.5,{good}", f"@,0,{bad}", f"@,0,{bad}", *[f"@,2.5,{good}"] * 3]
+    rows = [f'@,1.5,"{good}"', *[f'@,0,"{bad}"'] * 2, *[f'@,2.5,"{good}"'] * 3]
     loaded = load(tmp_path, hourly(f"time,{value},{column}", *rows))
     assert list(by_series(loaded).values()) == [[1.5, 2.5, 2.5, 2.5]]
     assert f"Skipped 2 values: bad quality in '{column}' (first at row 3" in said(loaded)

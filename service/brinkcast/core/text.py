@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import codecs
 import re
+from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from brinkcast.core.errors import BrinkcastError
 
@@ -38,13 +40,35 @@ def decode_text(data: bytes, encoding: str | None = None) -> str:
     chosen = encoding or detect_encoding(data)
     if not encoding and chosen != WESTERN and not chosen.startswith("utf"):
         raise UnknownEncoding(f"the text is not UTF-8 (it may be {chosen}); {_FIX}")
+    return "".join(decode_chunks([data], chosen, is_named=bool(encoding)))
+
+
+def decode_chunks(chunks: Iterable[bytes], encoding: str, is_named: bool) -> Iterator[str]:
+    """Under a guessed cp1252, valid UTF-8 is kept, for a file that was edited under both."""
+    is_mixed = encoding == WESTERN and not is_named
+    decoder, line = None, 1
     try:
-        text = _as_western(data) if chosen == WESTERN and not encoding else data.decode(chosen)
+        for chunk in chain(chunks, [b""]):
+            is_first = decoder is None
+            decoder = decoder or _decoder("utf-8" if is_mixed else encoding, chunk, is_mixed)
+            text = decoder.decode(chunk, final=not chunk)
+            text = _NOT_UTF8.sub(_western_run, text) if is_mixed else text
+            line += text.count("\n")
+            yield text.removeprefix("\ufeff") if is_first else text
     except LookupError:
-        raise UnknownEncoding(f"{chosen!r} is not an encoding; {_FIX}") from None
+        raise UnknownEncoding(f"{encoding!r} is not an encoding; {_FIX}") from None
     except UnicodeError as error:
-        raise UnknownEncoding(f"the text is not {chosen} ({error}); {_FIX}") from None
-    return text.removeprefix("\ufeff")
+        decoded = error.object[: error.start] if isinstance(error, UnicodeDecodeError) else b""
+        line += decoded.count(b"\n")
+        raise UnknownEncoding(f"the text is not {encoding} in line {line}; {_FIX}") from None
+
+
+def _decoder(encoding: str, start: bytes, keeps_bytes: bool) -> codecs.IncrementalDecoder:
+    str(b" ", encoding, "ignore")  # refuses codecs that are not for text, such as hex
+    name = codecs.lookup(encoding).name
+    if name in ("utf-16", "utf-32") and not start.startswith(tuple(mark for mark, _ in _MARKS)):
+        name += "-le"
+    return codecs.getincrementaldecoder(name)("surrogateescape" if keeps_bytes else "strict")
 
 
 def detect_encoding(data: bytes) -> str:
@@ -68,11 +92,6 @@ def detect_encoding(data: bytes) -> str:
 
 def _western_run(run: re.Match[str]) -> str:
     return run[0].encode(errors="surrogateescape").decode(WESTERN, errors="replace")
-
-
-def _as_western(data: bytes) -> str:
-    """Valid UTF-8 is kept, for a file that was edited under both encodings."""
-    return _NOT_UTF8.sub(_western_run, data.decode(errors="surrogateescape"))
 
 
 def _guess_code_page(data: bytes, first_bad: int) -> str:

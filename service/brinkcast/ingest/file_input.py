@@ -2,30 +2,45 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from functools import cache
+
 from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.keys import stream_for
-from brinkcast.ingest.files import Destination, FileReadings, read_file
+from brinkcast.core.reading import Reading
+from brinkcast.ingest.files import Destination, FileReadings, stream_file
 from brinkcast.ingest.read_options import ReadOptions
 from brinkcast.settings.root import Settings
 
 
 def read_input(path: str, options: ReadOptions, settings: Settings) -> FileReadings:
-    """Reads the file under the [[inputs]] of the first stream.
+    notes: list[str] = []
+    return FileReadings(list(stream_input(path, options, settings, notes)), notes)
+
+
+def stream_input(
+    path: str, options: ReadOptions, settings: Settings, notes: list[str]
+) -> Iterator[Reading]:
+    """Reads the file under the [[inputs]] of the first stream, and then adds to `notes`.
 
     Each series loses the values that are `missing` in the stream that it is sent to.
     """
     streams = settings.streams
     first = settings.input_for(streams[0])
     if all(settings.input_for(stream) == first for stream in streams):
-        return read_file(path, options, Destination(streams[0], first))
-    layout = first.model_copy(update={"missing": ()})
-    read = read_file(path, options, Destination(streams[0], layout))
-    names = {reading.series for reading in read.readings}
-    missing = {name: settings.input_for(stream_for(name, streams)).missing for name in names}
-    kept = [reading for reading in read.readings if reading.value not in missing[reading.series]]
+        yield from stream_file(path, options, Destination(streams[0], first), notes)
+        return
+    layout = Destination(streams[0], first.model_copy(update={"missing": ()}))
+    missing_in = cache(lambda name: settings.input_for(stream_for(name, streams)).missing)
+    kept = dropped = 0
+    for reading in stream_file(path, options, layout, notes):
+        if reading.value in missing_in(reading.series):
+            dropped += 1
+        else:
+            kept += 1
+            yield reading
     if not kept:
         raise BrinkcastError(f"{path}: every value is one that [[inputs]] lists as missing")
-    notes = [*read.notes, f"Read the file under the [[inputs]] of the stream {streams[0]}."]
-    if dropped := len(read.readings) - len(kept):
+    notes.append(f"Read the file under the [[inputs]] of the stream {streams[0]}.")
+    if dropped:
         notes.append(f"Skipped {dropped:,} of the values: listed as missing under [[inputs]].")
-    return FileReadings(kept, notes)

@@ -70,9 +70,13 @@ def find_nested_series(fields: Mapping[str, Any], keys: Iterable[str]) -> str | 
     for key in keys:
         if (path := list_of(key)) is not None:
             texts = (str(fields[key]), *_POSITION.findall(key))
-            if any(_EPOCH.fullmatch(t) or ("-" in t and ISO_TIME.fullmatch(t)) for t in texts):
+            if any(map(looks_like_time, texts)):
                 return path
     return None
+
+
+def looks_like_time(text: str) -> bool:
+    return bool(_EPOCH.fullmatch(text) or ("-" in text and ISO_TIME.fullmatch(text)))
 
 
 def unknown_layout(path: str) -> str:

@@ -29,7 +29,8 @@ _ABOUT_ALL = "(?:data|tag|value|point|sample|sensor|reading|measurement|opc(?:ua
 _DETAIL = r"(?:\.?(?:code|flag|status|string|text|name|symbol|description))?"
 _WORDS = {
     Mark.OPC: "opc(?:da)?quality",
-    Mark.QUALITY: "quality|qual|qualität|qualitaet|qualité|calidad|validity|dataintegrity",
+    Mark.QUALITY: "quality|qual|qualität|qualitaet|qualité|calidad|validity|dataintegrity"
+    "|reliability",
     Mark.STATUS: "status|flags?|qc",
     Mark.VALID: "(?:is)?(?:good|valid)",
 }
@@ -52,8 +53,19 @@ _NOT_BAD = re.compile(
 _BAD_AS_QUALITY = re.compile(
     r"b|false|notgood|err(or.*)?|fault.*|.*(fail(ed|ure)?|error|timeout)"
     r"|notconnected|disconnected|commlost|nodata|outofservice|offline|lastknown(value)?"
+    r"|openloop|shortedloop"
 )
+# Even as a status, these cannot be about the machine.
+_NOT_MEASURED = re.compile(
+    r"(?:comm(?:s|unications?)?|sensor|probe|i/?o)"
+    r"(?:fail(?:ed|ure)?|err(?:or)?|fault|loss|lost|timeout)"
+    r"|nocomm(?:s|unications?)?|nodata|nosensor|unreliable(?:other)?|stale|sensorfehler"
+)
+# Niagara writes {ok} and {down,alarm}. Its fault is the point's, and an alarm is a real value.
+_FLAGS = re.compile(r"\{([a-z,]*)\}(?:@\w+)?")
+_BAD_FLAGS = frozenset(("down", "fault", "stale", "disabled", "null"))
 _FALSE = ("false", "no")
+_LONGEST_WORD = 50
 OPC_CLASSIC_BAD = range(36)
 _OPC_UA_BAD = 0x8000_0000
 _OPC_UA_FIXED_BITS = 0xF000_FFFF  # the others tell why
@@ -91,6 +103,11 @@ def spell(values: Iterable[object]) -> frozenset[int | str]:
     return frozenset(fold(t) if (code := as_code(t)) is None else code for t in map(str, values))
 
 
+def flags_in(text: str) -> list[str]:
+    """The words of a status in braces, or none if it is not one."""
+    return found[1].split(",") if (found := _FLAGS.fullmatch(fold(text))) else []
+
+
 def is_verdict(text: str) -> bool:
     """Good, Bad or Uncertain, in some spelling."""
     return bool(_BAD.fullmatch(fold(text)) or _NOT_BAD.fullmatch(fold(text)))
@@ -101,12 +118,16 @@ def is_bad(text: str, mark: Mark, listed: frozenset[int | str]) -> bool:
     word, code = fold(text.strip()), as_code(text)
     if (word if code is None else code) in listed:
         return True
+    if flags := flags_in(text):
+        return any(flag in _BAD_FLAGS or is_bad(flag, mark, listed) for flag in flags)
+    if word[:1] + word[-1:] in ("[]", "()", "<>") and len(word) < _LONGEST_WORD:
+        return is_bad(word[1:-1], mark, listed)
     if mark is Mark.VALID:
         return word in _FALSE
     if code is not None:
         is_bad_in_ua = (code & _OPC_UA_FIXED_BITS) == _OPC_UA_BAD and code < 2**32
         return is_bad_in_ua or (mark is Mark.OPC and code in OPC_CLASSIC_BAD)
-    if _BAD.fullmatch(word):
+    if _BAD.fullmatch(word) or _NOT_MEASURED.fullmatch(word):
         return True
     return (
         mark is not Mark.STATUS and not is_verdict(text) and bool(_BAD_AS_QUALITY.fullmatch(word))

@@ -18,7 +18,7 @@ from brinkcast.core.limits import check_name, quote
 from brinkcast.ingest import units
 from brinkcast.ingest.files.cells import bare_name, is_blank
 from brinkcast.ingest.files.notes import Notes
-from brinkcast.ingest.files.source import read_text
+from brinkcast.ingest.files.source import open_text
 from brinkcast.ingest.files.table import clean_name
 from brinkcast.ingest.numbers import (
     EITHER_WAY,
@@ -84,7 +84,8 @@ def read_thresholds(
     """
     notes = Notes()
     try:
-        text = read_text(str(path), None, notes, has_flags=False)
+        with open_text(str(path), None, notes, has_flags=False) as lines:
+            text = "".join(lines)
         header = _find_header(text, notes)
         rows = list(_rows(text, header))
         reader = _ThresholdReader(header, rows, unit_of, notes)

@@ -5,15 +5,21 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
-from itertools import pairwise, takewhile, zip_longest
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice, pairwise, takewhile, zip_longest
 from statistics import multimode
+from typing import TYPE_CHECKING
 
 from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.limits import quote
 from brinkcast.ingest.files.cells import Kind, is_blank, is_time_name, kind_of, usual_kind
 from brinkcast.ingest.files.notes import Notes
+from brinkcast.ingest.files.pieces import rows_per_piece
+from brinkcast.ingest.files.source import Text
 from brinkcast.ingest.files.table import Table
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 Row = list[str]
 
@@ -30,59 +36,77 @@ _TOO_LONG = "more cells than the header"
 _TOO_MANY_LONG_ROWS = 0.1
 
 
-def read_delimited(text: str, separator: str | None, notes: Notes) -> Table:
-    if hint := _EXCEL_HINT.match(text):
-        text, separator = "\n" + text[hint.end() :], separator or hint[1]
-    separator = _SEPARATOR_NAMES.get(separator, separator) if separator else _sniff(text)
+def read_delimited(text: Text, separator: str | None, notes: Notes) -> Iterator[Table]:
+    """The table's pieces; at least one."""
+    if hint := _EXCEL_HINT.match(text.head):
+        separator = separator or hint[1]
+    separator = _SEPARATOR_NAMES.get(separator, separator) if separator else _sniff(text.head)
     if len(separator) != 1 or separator in '"\n\r':
         raise BrinkcastError("--separator takes one character, or tab or space")
     rows = _split(text, separator)
-    for at, row in enumerate(rows[:_FLUX_HEAD_ROWS]):
-        if "_time" in row:  # so that the columns are not judged by a later table alone
-            rows[at] = _join_sections(row, rows, at + 1)
-            break
-    data = _DataRows(rows[:_HEAD_ROWS], separator)
+    head = list(islice(rows, _HEAD_ROWS))
+    if hint:
+        head[0] = []
+    sections, start, titles = _find_table(head, separator, notes)
+    names, body = sections.names, map(sections.place, chain(head[start:], rows))
+    kept = _even_out(enumerate(body, start + 1), names, separator, notes)
+    is_empty = True
+    while piece := list(islice(kept, rows_per_piece(len(names)))):
+        is_empty, (numbers, cells) = False, zip(*piece, strict=True)
+        columns = list(map(list, zip_longest(*cells, fillvalue="")))
+        yield Table(names, columns[: len(names)], list(numbers), separator, titles)
+    if is_empty:
+        raise BrinkcastError("the file has a header but no rows of data")
+
+
+def _find_table(head: list[Row], separator: str, notes: Notes) -> tuple[_Sections, int, list[Row]]:
+    """Its columns, the place of its first row, and the rows above that other than the header."""
+    flux_at = next((at for at, row in enumerate(head[:_FLUX_HEAD_ROWS]) if "_time" in row), None)
+    first_header = None
+    if flux_at is not None:  # so that the columns are not judged by a later table alone
+        first_header, joined = head[flux_at], _Sections(head[flux_at])
+        placed = list(map(joined.place, head[flux_at + 1 :]))
+        if len(joined.names) > len(first_header):
+            placed = [row + [""] * (len(joined.names) - len(row)) for row in placed]
+        head = [*head[:flux_at], joined.names, *placed]
+    data = _DataRows(head, separator)
     header_at = data.find_header()
     start = data.first_data_row() if header_at is None else header_at + 1
-    for number, row in enumerate(rows[:start], 1):
+    for number, row in enumerate(head[:start], 1):
         if number - 1 != header_at and _is_filled(row):
             notes.skip("row", "above the table", number, separator.join(row))
-    titles = [row for at, row in enumerate(rows[:start]) if at != header_at]
-    titles += takewhile(lambda row: not data.is_data(row), rows[start : start + _UNIT_ROWS])
-    names = [""] * data.width if header_at is None else data.align(rows[header_at])
-    names = _join_sections(names, rows, start)
-    body, numbers = _even_out(rows[start:], len(names), start + 1, separator, notes)
-    if not body:
-        raise BrinkcastError("the file has a header but no rows of data")
-    columns: list[Sequence[str]] = [[row[i] for row in body] for i in range(len(names))]
-    return Table(names, columns, numbers, separator, titles)
+    titles = [row for at, row in enumerate(head[:start]) if at != header_at]
+    titles += takewhile(lambda row: not data.is_data(row), head[start : start + _UNIT_ROWS])
+    names = [""] * data.width if header_at is None else data.align(head[header_at])
+    is_joined = header_at == flux_at and first_header and head[start - 1] != first_header
+    return _Sections(names, first_header if is_joined else None), start, titles
 
 
-def _reader(text: str, separator: str) -> Iterator[Row]:
-    if separator == " ":
-        lines = (line.strip() for line in text.replace("\t", " ").split("\n"))
-        text = "\n".join(re.sub("^# +", "#", line) for line in lines)  # the mark is not a cell
-    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+def _reader(texts: Iterable[str], separator: str) -> Reader:
+    lines: Iterable[str] = chain.from_iterable(map(io.StringIO, texts))
+    if separator == " ":  # the mark of a comment is not a cell
+        lines = (re.sub("^# +", "#", line.replace("\t", " ").strip()) + "\n" for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def _split(text: str, separator: str) -> list[Row]:
-    rows: list[Row] = []
+def _split(text: Text, separator: str) -> Iterator[Row]:
+    reader, number, line = _reader(text, separator), 0, 0
     try:
-        rows.extend(_reader(text, separator))
+        for number, row in enumerate(reader, 1):
+            if reader.line_num > line + 1:
+                _refuse_swallowed_rows(number, row, separator)
+            line = reader.line_num
+            yield row
     except csv.Error:
-        raise BrinkcastError(f"row {len(rows) + 1} opens a quote that is never closed") from None
-    if '"' in text and len(rows) < text.count("\n"):
-        _refuse_swallowed_rows(rows, separator)
-    return rows
+        raise BrinkcastError(f"row {number + 1} opens a quote that is never closed") from None
 
 
-def _refuse_swallowed_rows(rows: list[Row], separator: str) -> None:
+def _refuse_swallowed_rows(number: int, row: Row, separator: str) -> None:
     """A stray quote turns the rows after it into one cell."""
-    for number, row in enumerate(rows, 1):
-        for cell in row:
-            inner = (line.split(separator) for line in cell.split("\n")[1:3])
-            if any(len(cells) > 1 and Kind.DATE in map(kind_of, cells) for cells in inner):
-                raise BrinkcastError(f"row {number} opens a quote that is not closed in that row")
+    for cell in row:
+        inner = (line.split(separator) for line in cell.split("\n")[1:3])
+        if any(len(cells) > 1 and Kind.DATE in map(kind_of, cells) for cells in inner):
+            raise BrinkcastError(f"row {number} opens a quote that is not closed in that row")
 
 
 def _sniff(text: str) -> str:
@@ -92,7 +116,7 @@ def _sniff(text: str) -> str:
     sample = [line[:2000] for line in lines[-_TYPICAL_ROWS:]]
     scores = {}
     for separator in _SEPARATORS:
-        rows = [row for line in sample for row in _reader(line, separator) if len(row) > 1]
+        rows = [row for line in sample for row in _reader([line], separator) if len(row) > 1]
         typed = (cell for row in rows for cell in row if kind_of(cell) is not Kind.TEXT)
         digits = sum(char.isdigit() for cell in typed for char in cell)
         scores[separator] = digits + 1 if len(rows) > len(sample) / 3 else 0
@@ -154,23 +178,42 @@ class _DataRows:
     def find_header(self) -> int | None:
         """The row above the data that best names its columns; the earliest of equals."""
         ranks: dict[int, tuple[bool, bool, int]] = {}
-        data_rows = 0
+        dated, data_rows = 0, 0  # a title with a date passes for data, but has words for numbers
         for at, row in enumerate(self._head):
             if self.is_data(row):
-                data_rows += 1
+                dated, data_rows = dated + 1, data_rows + (not self._is_title(row))
                 if ranks and data_rows > 2:
                     break
-            # A line such as "Exported,2024-01-01" above the header can pass for data.
-            elif self._could_be_header(row) and data_rows <= (2 if _names_time(row) else 0):
-                ranks[at] = (
-                    _names_time(row),
-                    _names_time(row) or not _is_comment(row),
-                    -self._misfit(row),
-                )
+            elif self._could_be_header(row):
+                if not dated:
+                    fits = True
+                elif _names_time(row):  # under a line such as "Exported,2024-01-01"
+                    fits = data_rows <= 2
+                else:
+                    fits = self._names_all(row) and data_rows <= (0 if ranks else 2)
+                if fits:
+                    ranks[at] = (
+                        _names_time(row),
+                        _names_time(row) or not _is_comment(row),
+                        -self._misfit(row),
+                    )
         return max(ranks, key=ranks.__getitem__, default=None)
 
+    def _is_title(self, row: Row) -> bool:
+        kinds = list(map(kind_of, self._cells(row, Kind.NUMBER)))
+        return kinds.count(Kind.NUMBER) <= kinds.count(Kind.TEXT) or self._is_narrow(row)
+
+    def _is_narrow(self, row: Row) -> bool:
+        return len(row) < min(map(len, self.typical))
+
+    def _names_all(self, row: Row) -> bool:
+        """Has a word above each date and number."""
+        names = self._cells(row, Kind.DATE) + self._cells(row, Kind.NUMBER)
+        is_wordy = all(kind_of(name) is Kind.TEXT for name in names)
+        return is_wordy and not _is_comment(row) and not self._is_narrow(row)
+
     def _could_be_header(self, row: Row) -> bool:
-        if Kind.DATE in map(kind_of, row):
+        if Kind.DATE in map(kind_of, row[: self.width]):
             return False
         fits = len(self.align(row)) == self.width
         if _is_comment(row):
@@ -219,28 +262,30 @@ def _has_row_names(names: Row, typical: list[Row], separator: str) -> bool:
 
 
 def _even_out(
-    body: list[Row], width: int, first: int, separator: str, notes: Notes
-) -> tuple[list[Row], list[int]]:
-    """The rows of data, each at least as wide as the header, and their numbers."""
-    kept, numbers, too_long = [], [], []
-    for number, row in enumerate(body, first):
+    body: Iterable[tuple[int, Row]], names: Row, separator: str, notes: Notes
+) -> Iterator[tuple[int, Row]]:
+    """The numbered rows of data, each at least as wide as the header so far."""
+    count, too_long, example = 0, 0, ""
+    for number, row in body:
+        count, width = count + 1, len(names)
         if len(row) != width or not row[0].strip():
             if not _is_filled(row):
                 continue
             if cause := _why_not_data(row, width, separator):
                 notes.skip("row", cause, number, separator.join(row))
-                too_long += [number] * (cause == _TOO_LONG)
+                if cause == _TOO_LONG:
+                    too_long += 1
+                    example = (
+                        example or f"row {number} has {len(row)} cells ({quote('|'.join(row))})"
+                    )
                 continue
             row += [""] * (width - len(row))
-        kept.append(row)
-        numbers.append(number)
-    if len(too_long) > max(1, _TOO_MANY_LONG_ROWS * len(body)):
-        cells = body[too_long[0] - first]
+        yield number, row
+    if too_long > max(1, _TOO_MANY_LONG_ROWS * count):
         raise BrinkcastError(
-            f"row {too_long[0]} has {len(cells)} cells ({quote('|'.join(cells))}) but the table "
-            f"has {width}; quote cells that contain the separator, or name it with --separator"
+            f"{example} but the table has {len(names)}; "
+            "quote cells that contain the separator, or name it with --separator"
         )
-    return kept, numbers
 
 
 def _why_not_data(row: Row, width: int, separator: str) -> str | None:
@@ -253,24 +298,29 @@ def _why_not_data(row: Row, width: int, separator: str) -> str | None:
     return None
 
 
-def _join_sections(names: list[str], rows: list[list[str]], start: int) -> list[str]:
-    """The names of all sections. Moves the cells of later ones to their columns, in place."""
-    time = next(filter(is_time_name, names), None)
-    if time is None or len(set(names)) < len(names):
-        return names
-    headers = [at for at in range(start, len(rows)) if time in rows[at]]
-    if all(rows[at] == names or _is_padded(rows[at], names) for at in headers):
-        return names
-    joined = list(dict.fromkeys([*names, *(name for at in headers for name in rows[at])]))
-    own = names
-    for at in range(start, len(rows)):
-        row = rows[at]
-        own = row if time in row and len(set(row)) == len(row) else own
-        cells = dict(zip(own, row, strict=False))
-        rows[at] = [cells.get(name, "") for name in joined] + row[len(own) :]
-    return joined
+class _Sections:
+    """Several tables in one file, each under its own header, as InfluxDB writes them."""
+
+    def __init__(self, names: Row, first_header: Row | None = None) -> None:
+        self.names = list(names)  # of all sections so far
+        self._header = first_header  # None while the rows are in the order of `names`
+        is_distinct = len(set(names)) == len(names)
+        self._time = next(filter(is_time_name, names), None) if is_distinct else None
+
+    def place(self, row: Row) -> Row:
+        """The row, with its cells under `names`."""
+        is_header = self._time in row and len(set(row)) == len(row)
+        if is_header and (self._header or not _is_padded(row, self.names)):
+            self._header = row
+            self.names += [name for name in row if name not in self.names]
+        if self._header is None:
+            return row
+        cells = dict(zip(self._header, row, strict=False))
+        return [cells.get(name, "") for name in self.names] + row[len(self._header) :]
 
 
 def _is_padded(header: list[str], names: list[str]) -> bool:
     """The same header, but for the mark of a comment or the blank above a column of row names."""
-    return [n for name in header if (n := name.strip("#/ "))] == [n.strip() for n in names if n]
+    return [n for name in header if (n := name.strip("#/ "))] == [
+        n.strip() for n in names if n
+    ] or header == names

@@ -6,15 +6,19 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from itertools import chain, islice
+from typing import Any, NamedTuple
 
 from brinkcast.core.errors import BrinkcastError, Unusable
 from brinkcast.core.reading import Reading
 from brinkcast.core.times import to_iso
 from brinkcast.ingest import prometheus, senml
 from brinkcast.ingest.files.configured import Destination
+from brinkcast.ingest.files.json_paths import follow_flags, records_along, suggest_flags
 from brinkcast.ingest.files.notes import Notes
+from brinkcast.ingest.files.pieces import rows_per_piece
+from brinkcast.ingest.files.source import Text
 from brinkcast.ingest.files.table import Table
 from brinkcast.ingest.layout import Layout, is_telegraf
 from brinkcast.ingest.line_protocol import parse_lines
@@ -24,7 +28,8 @@ from brinkcast.ingest.record import TIME_FIELDS, FlatFields, dotted, fold, load_
 
 _START = re.compile(r'(?:\s*(?:#|//|```).*\n)*\s*(?:\[[\s\[\],]*)?\{\s*"')
 _TRAILING_COMMA = re.compile(r",(?=[\s\]}]+$)")
-_MOST_COLUMNS = 2000
+_SENML_NAME = re.compile(r'"b?n"\s*:')
+_USUAL_COLUMNS, _MOST_COLUMNS = 10, 2000
 _LONGEST_LIST = 64
 _NO_ARRIVAL = 0  # a file's readings must carry their own times
 
@@ -35,45 +40,42 @@ def is_json(text: str) -> bool:
     return _START.match(text) is not None
 
 
-def read_json(
-    text: str, stem: str, options: ReadOptions, destination: Destination | None, notes: Notes
-) -> Table:
-    """Also reads line protocol, whose lines stand for Telegraf's JSON."""
-    documents = _documents(text, notes) if is_json(text) else list(parse_lines(text))
-    reader = _RecordReader(stem, options, destination, documents)
-    names: dict[str, str] = {}  # by fold, the first spelling met
-    records, rows = [], []
-    for row, document in documents:
-        for fields in reader.records(document, row, notes):
-            for key in fields:
-                names.setdefault(fold(key), key)
-            records.append({fold(key): _cell(given) for key, given in fields.items()})
-            rows.append(row)
-    if not records:
-        raise BrinkcastError(" ".join(["no record can be read.", *notes.skipped()]))
-    if len(names) > _MOST_COLUMNS:
-        raise BrinkcastError(f"the records have more than {_MOST_COLUMNS} fields; give one a line")
-    return Table(list(names.values()), [[r.get(key, "") for r in records] for key in names], rows)
+def _documents(text: Text, notes: Notes) -> Iterator[tuple[int, Any]]:
+    """With their rows. Only a file that is one document is ever held whole."""
+    if is_json(text.head) and not _has_a_document_a_line(text.head):
+        with suppress(Unusable):
+            whole = _load("".join(text))
+            is_array = (
+                isinstance(whole, list) and not senml.is_pack(whole) and unfold(whole) is whole
+            )
+            yield from enumerate(whole if is_array else [whole], 1)
+            return
+    parse, before = (_parse_json_lines if is_json(text.head) else parse_lines), 0
+    for lines in text:
+        for row, document in parse(lines):
+            if isinstance(document, _NotJson):
+                notes.skip("row", "not JSON", before + row, document.line)
+            else:
+                yield before + row, document
+        before += lines.count("\n")
 
 
-def _documents(text: str, notes: Notes) -> list[tuple[int, Any]]:
-    try:
-        whole = _load(text)
-    except Unusable:
-        pass
-    else:
-        is_array = isinstance(whole, list) and not (
-            senml.is_pack(whole) or unfold(whole) is not whole
-        )
-        return list(enumerate(whole if is_array else [whole], 1))
-    documents = []
-    for row, line in enumerate(text.split("\n"), 1):
-        try:
-            if line.strip():
-                documents.append((row, _load(line.rstrip(", "))))
-        except Unusable:
-            notes.skip("row", "not JSON", row, line)
-    return documents
+class _NotJson(NamedTuple):
+    line: str
+
+
+def _parse_json_lines(lines: str) -> Iterator[tuple[int, Any]]:
+    for row, line in enumerate(lines.split("\n"), 1):
+        if line.strip():
+            try:
+                yield row, _load(line.rstrip(", "))
+            except Unusable:
+                yield row, _NotJson(line)
+
+
+def _has_a_document_a_line(head: str) -> bool:
+    first, _, rest = head.strip().partition("\n")
+    return bool(rest) and not isinstance(next(_parse_json_lines(first))[1], _NotJson)
 
 
 def _load(text: str) -> Any:
@@ -83,26 +85,52 @@ def _load(text: str) -> Any:
         return load_json(_TRAILING_COMMA.sub("", text))
 
 
-class _RecordReader:
-    """Series of Telegraf, SenML and Prometheus are named as they would be in a stream."""
+class JsonReader:
+    """Also reads line protocol, whose lines stand for Telegraf's JSON.
+
+    Series of Telegraf, SenML and Prometheus are named as they would be in a stream.
+    """
 
     def __init__(
-        self,
-        stem: str,
-        options: ReadOptions,
-        destination: Destination | None,
-        documents: list[tuple[int, Any]],
+        self, stem: str, options: ReadOptions, destination: Destination | None, notes: Notes
     ) -> None:
-        self._stem = stem
-        self._destination = destination
-        self._is_alone = len(documents) == 1
+        self.options = options  # once it is read, with nested paths as names of columns
+        self._stem, self._destination, self._notes = stem, destination, notes
         paths = [*options.value]
         if destination:
             paths += [destination.settings.value or "", *destination.settings.values]
         self._reaches_into_lists = any(list_of(dotted(path)) is not None for path in paths)
-        self._names_values = bool(options.value) or self._reaches_into_lists
         self._units = senml.Units()
-        for _, document in documents:
+        self._is_alone = False  # the file's only document
+
+    def tables(self, text: Text) -> Iterator[Table]:
+        """The table's pieces; at least one."""
+        if any(map(_SENML_NAME.search, text)):
+            self._learn_units(text)
+        documents = _documents(text, self._notes)
+        first = list(islice(documents, 2))
+        self._is_alone = len(first) == 1
+        records = (
+            (row, fields)
+            for row, document in chain(first, documents)
+            for fields in self._records(document, row)
+        )
+        names: dict[str, str] = {}  # by fold, the first spelling met
+        while piece := list(islice(records, rows_per_piece(len(names) or _USUAL_COLUMNS))):
+            for key in dict.fromkeys(key for _, fields in piece for key in fields):
+                names.setdefault(fold(key), key)
+            if len(names) > _MOST_COLUMNS:
+                raise BrinkcastError(
+                    f"the records have more than {_MOST_COLUMNS} fields; give one a line"
+                )
+            cells = [{fold(key): _cell(v) for key, v in fields.items()} for _, fields in piece]
+            columns = [[row.get(key, "") for row in cells] for key in names]
+            yield Table(list(names.values()), columns, [row for row, _ in piece])
+        if not names:
+            raise BrinkcastError(" ".join(["no record can be read.", *self._notes.skipped()]))
+
+    def _learn_units(self, text: Text) -> None:
+        for _, document in _documents(text, Notes()):
             if senml.is_pack(items := split_batch(document)[0]):
                 with suppress(Unusable):  # reported when the pack is read
                     self._units.add(items)
@@ -113,7 +141,7 @@ class _RecordReader:
 
         return Layout("", self._destination.settings if self._destination else InputSettings())
 
-    def records(self, document: Any, row: int, notes: Notes) -> list[dict[str, Any]]:
+    def _records(self, document: Any, row: int) -> list[dict[str, Any]]:
         results: list[_Result] = []
         if not self._reaches_into_lists and prometheus.is_reply(document):
             results += prometheus.read_reply(document, self._stem)
@@ -124,7 +152,7 @@ class _RecordReader:
                 results.append(problem)
         for result in results:
             if isinstance(result, Unusable):
-                notes.skip("value", result.kind.replace("_", " "), row)
+                self._notes.skip("value", result.kind.replace("_", " "), row)
         return [_as_fields(result) for result in results if not isinstance(result, Unusable)]
 
     def _read(self, document: Any) -> Iterator[_Result]:
@@ -137,16 +165,24 @@ class _RecordReader:
         for item in items:
             if not isinstance(item, dict):
                 raise Unusable("bad_json", "not an object")
-            record = FlatFields({**shared, **item})
-            if is_telegraf(record):
+            whole = {**shared, **item}
+            time_path, self.options = self._notes.guess(
+                "paths", partial(follow_flags, whole, self.options)
+            )
+            if time_path:
+                yield from (FlatFields(each).fields for each in records_along(whole, time_path))
+            elif is_telegraf(record := FlatFields(whole)):
                 yield from self._layout.read(record, _NO_ARRIVAL)
             else:
-                self._refuse_nested_series(record, self._is_alone and len(items) == 1)
+                self._refuse_nested_series(whole, record, self._is_alone and len(items) == 1)
                 yield record.fields
 
-    def _refuse_nested_series(self, record: FlatFields, is_alone: bool) -> None:
+    def _refuse_nested_series(
+        self, document: dict[str, Any], record: FlatFields, is_alone: bool
+    ) -> None:
         """A list in the file's only record, or a long one, is a series even without times."""
-        if self._names_values:
+        named = self.options.value
+        if self._reaches_into_lists or (named and (not is_alone or record.find(*named))):
             return
         lists = Counter(path for key in record.fields if (path := list_of(key)) is not None)
         if not lists or (
@@ -157,7 +193,8 @@ class _RecordReader:
         path = find_nested_series(record.fields, record.fields)
         if path is not None or size > _LONGEST_LIST or (is_alone and size > 1):
             why = unknown_layout(longest if path is None else path)
-            raise BrinkcastError(f"{why}, or name paths with --time and --value")
+            flags = suggest_flags(document)
+            raise BrinkcastError(f"{why}, or read it with {flags}" if flags else why)
 
 
 def _as_fields(result: dict[str, Any] | Reading) -> dict[str, Any]:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import re
+import shlex
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
+from brinkcast.core.limits import quote
 from brinkcast.ingest import quality
 from brinkcast.ingest.files.cells import Kind, bare_name, is_blank
 from brinkcast.ingest.files.notes import Notes
@@ -20,13 +22,23 @@ _OPC_UA_FROM = 0x4000_0000
 _IGNITION_BAD = range(256, 1024)
 _MOST_CODES = 12  # a column with more different numbers measures something
 _JUDGES_A_THING = re.compile("condition|health|label|class|result|rating|level|grade|inspection")
+# These may be said of the sensor, or of the machine, whose values then matter most.
+_MAY_BE_BAD = re.compile(
+    "down|offline|fault.*|err(or)?|fail(ed|ure)?|disabled|disconnected|notconnected|timeout"
+    "|outofservice|unknown|unavailable|störung|fehler"
+)
 _TRUTH = {"true", "false", "yes", "no"}
 
 
 class QualityColumn(NamedTuple):
     column: int
     about: int | None  # the column that it judges; None for the whole row
-    bad_cells: frozenset[str]
+    mark: Mark
+    bad: frozenset[int | str]  # codes and words, beside those that always mean Bad
+
+    def bad_among(self, cells: Iterable[str]) -> set[str]:
+        filled = (cell for cell in set(cells) if not is_blank(cell))
+        return {cell for cell in filled if quality.is_bad(cell, self.mark, self.bad)}
 
 
 def find_quality_columns(
@@ -43,7 +55,11 @@ def find_quality_columns(
         if index in taken or (field is None and table.kinds[index] is not Kind.TEXT):
             continue
         cells = Counter(cell for cell in table.columns[index] if not is_blank(cell))
-        field = field or _by_contents(name, cells)
+        if field is None or (field.about and field.about not in subjects):
+            is_flags = "{ok}" in map(fold, cells) and all(map(quality.flags_in, cells))
+            field = (
+                QualityField(Mark.STATUS, "") if is_flags else field or _by_contents(name, cells)
+            )
         if field is None or (field.about and field.about not in subjects):
             continue  # "air quality" judges the air, and not a column
         # Q is also a flow, which may well be 0 or 1.
@@ -51,15 +67,21 @@ def find_quality_columns(
         codes = _bad_codes(cells, Mark.STATUS if may_be_flow else field.mark, bool(listed))
         if codes is None or not _has_other_numbers(table, index):
             continue
-        bad = quality.spell(listed or codes)
-        bad_cells = frozenset(cell for cell in cells if quality.is_bad(cell, field.mark, bad))
+        about = subjects[field.about] if field.about else _neighbour(table, index)
+        found.append(
+            column := QualityColumn(index, about, field.mark, quality.spell(listed or codes))
+        )
+        suspects = [cell.strip() for cell in cells if _MAY_BE_BAD.fullmatch(fold(cell))]
+        if not listed and (kept := [word for word in suspects if not column.bad_among([word])]):
+            notes.add(
+                f"Kept the values with {quote(kept[0])} in {table.label(index)}; "
+                f"if those are no measurements, give --bad-quality {shlex.quote(kept[0])}."
+            )
         if codes and not listed:
             notes.add(
                 f"Took {', '.join(map(str, sorted(codes)))} in {table.label(index)} to mean Bad; "
                 "--bad-quality names other codes, or none."
             )
-        about = subjects[field.about] if field.about else _neighbour(table, index)
-        found.append(QualityColumn(index, about, bad_cells))
     return found
 
 

@@ -45,7 +45,8 @@ def assign_roles(
 ) -> Roles:
     """`time_columns` includes the column of zones, if there is one."""
     values = [table.require(name, "--value") for name in dict.fromkeys(choices.value)]
-    series = [table.require(name, "--series") for name in choices.series] or table.named("series")
+    series = [table.require(name, "--series") for name in choices.series]
+    series = series or [i for i in table.named("series") if i not in time_columns]
     if not values and not choices.globbed:
         values = [i for i in table.named("value") if i not in time_columns] or _state(table)
     taken = {*time_columns, *values, *series}

@@ -13,6 +13,7 @@ from brinkcast.core.times import find_zone
 from brinkcast.ingest.files.cells import Kind, is_blank
 from brinkcast.ingest.files.notes import Notes
 from brinkcast.ingest.files.table import Table
+from brinkcast.ingest.files.time_column import Stamp
 from brinkcast.ingest.zones import ZONE_FIELDS, UnclearZone, is_zone, parse_zone, zone_within
 
 _TITLE = re.compile(r"(?:time ?zone|zeitzone|\btz|utc offset|times? (?:are )?in)\b(.*)", re.I)
@@ -33,7 +34,7 @@ def find_zone_column(table: Table) -> int | None:
     return None
 
 
-def given_zone(name: str | None) -> tzinfo | None:
+def _given_zone(name: str | None) -> tzinfo | None:
     try:
         return find_zone(name) if name else None
     except ValueError as error:
@@ -44,12 +45,14 @@ def row_zones(
     table: Table,
     time_columns: list[int],
     column: int | None,
-    needed: list[bool],
+    stamps: Sequence[Stamp | None],
     given: str | None,
     notes: Notes,
 ) -> Sequence[tzinfo | None]:
     """Each row's zone. `given` applies where the file states none, or none that is clear."""
-    fallback = given_zone(given)
+    fallback, needed = _given_zone(given), [bool(stamp and stamp[1]) for stamp in stamps]
+    if not any(needed):
+        return [fallback] * len(stamps)
 
     def settle(unclear: UnclearZone) -> tzinfo:
         if fallback is None:
@@ -63,16 +66,18 @@ def row_zones(
         whole = _zone_above(table, time_columns, notes) or fallback
     except UnclearZone as unclear:
         whole = settle(unclear)
-    if column is None:
-        return [whole] * len(table.rows)
-    notes.add(f"Took the times' zone from {table.label(column)}.")
+    cells = [""] * len(stamps) if column is None else table.columns[column]
+    if column is not None:
+        notes.add(f"Took the times' zone from {table.label(column)}.")
     zones: dict[str, tzinfo | None] = {}
-    for cell in set(compress(table.columns[column], needed)):
+    for cell in set(compress(cells, needed)):
         try:
             zones[cell] = whole if is_blank(cell) else parse_zone(cell)
         except UnclearZone as unclear:
             zones[cell] = settle(unclear)
-    return list(map(zones.get, table.columns[column]))
+    if None in zones.values():
+        notes.add("The times state no zone. Read them as UTC; --timezone names another.")
+    return list(map(zones.get, cells))
 
 
 def _zone_above(table: Table, time_columns: list[int], notes: Notes) -> tzinfo | None:

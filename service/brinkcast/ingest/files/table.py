@@ -22,7 +22,7 @@ _SPREAD = 20
 @dataclass
 class Table:
     names: list[str]  # empty where the file gives none
-    columns: list[Sequence[str]]
+    columns: Sequence[Sequence[str]]
     rows: Sequence[int]  # where each row is in the file, from 1
     separator: str = ","
     titles: Sequence[Sequence[str]] = ()  # the rows above the data, other than the header

@@ -49,7 +49,7 @@ def read_times(cells: Sequence[str], name: str, options: ReadOptions, notes: Not
     texts = list(map(tidy, cells))
     if options.time_format and "%" in options.time_format:
         stamps = [_by_pattern(text, options.time_format) for text in texts]
-    elif options.time_format or _is_mostly_numbers(texts):
+    elif options.time_format or notes.guess("times are numbers", lambda: _is_mostly_numbers(texts)):
         stamps = _read_numbers(texts, name, options, notes)
     else:
         stamps = _read_dates(texts, options, notes)
@@ -77,10 +77,14 @@ def _read_numbers(texts: list[str], name: str, options: ReadOptions, notes: Note
     numbers = {text: _number(text) for text in texts if EPOCH_NUMBER.fullmatch(text)}
     whole = {text: str(int(number)) for text, number in numbers.items() if number == int(number)}
     could_be_dates = not options.time_format and len(whole) == len(numbers)
-    if could_be_dates and (dates := _as_compact_dates(list(whole.values()))):
-        by_text = dict(zip(whole, dates, strict=True))
-        return _read_dates([by_text.get(text, "") for text in texts], options, notes)
-    unit = options.time_format or _guess_unit(list(numbers.values()), name, notes)
+    digits = list(whole.values())
+    if notes.guess("times are dates", lambda: could_be_dates and _are_dates(digits)):
+        if notes.guess("times are months", lambda: all(map(_YEAR_OR_MONTH.fullmatch, digits))):
+            whole = {text: _first_day(month) for text, month in whole.items()}
+        return _read_dates([whole.get(text, "") for text in texts], options, notes)
+    unit = options.time_format or notes.guess(
+        "unit of time", lambda: _guess_unit(list(numbers.values()), name, notes)
+    )
     convert = _converter(unit)
     return [convert(numbers[text]) if text in numbers else None for text in texts]
 
@@ -89,13 +93,17 @@ def _number(text: str) -> float:
     return int(text) if text.lstrip("+-").isdigit() else float(text.replace(",", "."))
 
 
-def _as_compact_dates(digits: list[str]) -> list[str] | None:
+def _are_dates(digits: list[str]) -> bool:
     """201801010000 is a date, though it could be epoch time: real epochs soon break the pattern."""
-    months = [_YEAR_OR_MONTH.fullmatch(text) for text in digits]
-    if all(months):
-        return [f"{month[1]}-{month[2] or 1}-1" for month in months if month]
+    if all(map(_YEAR_OR_MONTH.fullmatch, digits)):
+        return bool(digits)
     sample = digits[:: len(digits) // 200 + 1]
-    return digits if sum(map(is_compact_date, sample)) >= 0.9 * len(sample) else None
+    return sum(map(is_compact_date, sample)) >= 0.9 * len(sample)
+
+
+def _first_day(digits: str) -> str:
+    month = _YEAR_OR_MONTH.fullmatch(digits)
+    return f"{month[1]}-{month[2] or 1}-1" if month else ""
 
 
 def _guess_unit(numbers: list[float], name: str, notes: Notes) -> str | None:
@@ -146,7 +154,15 @@ def _read_dates(texts: list[str], options: ReadOptions, notes: Notes) -> Stamps:
                 f"the zone in {quote(text)} is an abbreviation, and those are not unique; "
                 "name it with --timezone, as in --timezone America/Chicago"
             )
-    order = options.date_order or _choose_order(spellings, notes)
+    order = notes.guess("date order", lambda: options.date_order or _choose_order(spellings, notes))
+    misfit = next(
+        (text for text, spelling in spellings.items() if order not in spelling.days), None
+    )
+    if misfit and not options.date_order:
+        raise BrinkcastError(
+            f"the dates disagree: {quote(misfit)} cannot be {_ORDER_NAMES[order]}, as the others "
+            "are; choose with --date-order dmy or mdy"
+        )
     resolved = {text: _resolve(spelling, order) for text, spelling in spellings.items()}
     return [stamp or resolved.get(text) for text, stamp in zip(texts, stamps, strict=True)]
 
@@ -212,12 +228,17 @@ def is_newest_first(series: Sequence[str], stamps: Sequence[Stamp]) -> bool:
 
 
 def to_instants(
-    series: Sequence[str], stamps: Sequence[Stamp], zones: Sequence[tzinfo | None]
+    series: Sequence[str],
+    stamps: Sequence[Stamp],
+    zones: Sequence[tzinfo | None],
+    latest: dict[str, int],
 ) -> list[int]:
-    """When the clocks go back an hour comes twice; the rows' order shows which is which."""
+    """When the clocks go back an hour comes twice; the rows' order shows which is which.
+
+    `latest` carries each series' last time from one call to the next.
+    """
     if not any(zones):
         return [time_ms for time_ms, _ in stamps]
-    latest: dict[str, int] = {}
     instants = []
     for name, (time_ms, local), zone in zip(series, stamps, zones, strict=True):
         if local and zone:

@@ -89,14 +89,14 @@ def _clock_columns(table: Table, taken: list[int]) -> list[int]:
     return clocks[:1] or _parts(table, [hour, minute, second], taken)
 
 
-def join_time_cells(table: Table, columns: list[int]) -> Sequence[str]:
+def join_time_cells(table: Table, columns: list[int], notes: Notes) -> Sequence[str]:
     if len(columns) == 1:
         return table.columns[columns[0]]
     used, dates = _dates(table, columns)
     clock = [i for i in columns if i not in used]
     if not clock:
         return dates
-    clocks = _clocks([table.columns[i] for i in clock])
+    clocks = _clocks([table.columns[i] for i in clock], notes)
     return [f"{date} {time}" for date, time in zip(dates, clocks, strict=True)]
 
 
@@ -132,16 +132,20 @@ def _ordinal_date(year: str, day: str) -> str:
         return f"{year} day {day}"
 
 
-def _clocks(columns: list[Sequence[str]]) -> list[str]:
-    """Hours count 0 to 24; a column that goes beyond is HHMM, or HHMMSS."""
+def _clocks(columns: list[Sequence[str]], notes: Notes) -> list[str]:
     rows = [[_whole(cell) for cell in cells] for cells in zip(*columns, strict=True)]
-    fractional = [row[0] for row in rows if _DECIMAL_HOURS.fullmatch(row[0])]
-    if len(columns) == 1 and not all(map(_DOTTED_CLOCK.fullmatch, fractional)):
-        return [_from_decimal_hours(row[0]) for row in rows]
-    digits = sorted(int(row[0]) for row in rows if _WHOLE.fullmatch(row[0])) or [0]
+    width = notes.guess("clock", lambda: _clock_width([row[0] for row in rows], len(columns)))
+    return [_clock(row, width) if width else _from_decimal_hours(row[0]) for row in rows]
+
+
+def _clock_width(hours: list[str], columns: int) -> int | None:
+    """Hours count 0 to 24; a column that goes beyond is HHMM, or HHMMSS. None for 13.75."""
+    fractional = filter(_DECIMAL_HOURS.fullmatch, hours)
+    if columns == 1 and not all(map(_DOTTED_CLOCK.fullmatch, fractional)):
+        return None
+    digits = sorted(map(int, filter(_WHOLE.fullmatch, hours))) or [0]
     high = digits[len(digits) * 9 // 10]
-    width = 2 if high <= 24 or len(columns) > 1 else 4 if high <= 2400 else 6
-    return [_clock(row, width) for row in rows]
+    return 2 if high <= 24 or columns > 1 else 4 if high <= 2400 else 6
 
 
 def _from_decimal_hours(cell: str) -> str:

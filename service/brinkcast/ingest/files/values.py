@@ -6,6 +6,7 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from brinkcast.core.errors import BrinkcastError
@@ -38,6 +39,15 @@ class MixedUnits(BrinkcastError):
     """One series has values in units that do not convert."""
 
 
+@dataclass
+class _SeriesUnits:
+    """What a series' values in one column have been in so far."""
+
+    counts: Counter[str] = field(default_factory=Counter)
+    examples: dict[str, tuple[str, int]] = field(default_factory=dict)  # first cell and row
+    target: str | None = None
+
+
 class ValueReader:
     def __init__(
         self, table: Table, roles: Roles, options: Choices, keys: list[str | None], notes: Notes
@@ -48,6 +58,12 @@ class ValueReader:
         self._mark = _MARKS[options.decimal] if options.decimal else None
         self._missing_words = {word.strip() for word in options.missing}
         self._missing = {either_number(word) for word in self._missing_words} - {None}
+
+    def guess(self) -> None:
+        """Settles decimal marks and units on a sample, without counting what it would skip."""
+        self.features()
+        for index in self._roles.values:
+            self._read(index)
 
     def values(self, index: int, rows: list[int]) -> list[Cell]:
         table, values = self._table, self._read(index)
@@ -63,10 +79,11 @@ class ValueReader:
     def features(self) -> list[dict[str, float] | None]:
         """For each row."""
         columns = {}
-        for index in self._roles.features:
+        for index in list(self._roles.features):
             try:
                 columns[self._table.names[index]] = self._read(index)
             except MixedUnits:
+                self._roles.features.remove(index)
                 label = self._table.label(index)
                 self._notes.add(f"Left out the feature {label}, whose units do not convert.")
         return [
@@ -77,10 +94,11 @@ class ValueReader:
 
     def _read(self, index: int) -> list[Cell]:
         values = self._numbers(index)
-        for column, about, bad_cells in self._roles.quality:
-            if bad_cells and about in (None, index):
-                cause = f"bad quality in {self._table.label(column)}"
-                for row, cell in enumerate(self._table.columns[column]):
+        for found in self._roles.quality:
+            cells = self._table.columns[found.column]
+            if found.about in (None, index) and (bad_cells := found.bad_among(cells)):
+                cause = f"bad quality in {self._table.label(found.column)}"
+                for row, cell in enumerate(cells):
                     if cell in bad_cells:
                         values[row] = cause
         self._unify(index, values)
@@ -89,16 +107,22 @@ class ValueReader:
     def _numbers(self, index: int) -> list[Cell]:
         """The numbers as they are written, whatever units stand beside them."""
         cells = self._table.columns[index]
-        if (plain := self._read_plain(cells)) is not None:
+        mark = self._mark or self._notes.guesses.get(("mark", index))
+        if mark != "," and (plain := self._read_plain(cells)) is not None:
+            if any("." in cell for cell in cells):
+                self._notes.guesses["mark", index] = "."
             return list(plain)
         numbers = {cell: split_unit(cell)[0] for cell in dict.fromkeys(cells)}
-        mark = self._mark or self._settle_mark(index, list(numbers.values()))
-        by_cell = {cell: self._read_cell(cell, number, mark) for cell, number in numbers.items()}
+        mark = mark or self._settle_mark(index, list(numbers.values()))
+        self._notes.guesses["mark", index] = mark
+        by_cell = {
+            cell: self._read_cell(cell, number, mark or ".") for cell, number in numbers.items()
+        }
         return [by_cell[cell] for cell in cells]
 
     def _read_plain(self, cells: Sequence[str]) -> list[float] | None:
         """A short cut for a clean column."""
-        if self._missing or self._mark == "," or "_" in "".join(cells):
+        if self._missing or "_" in "".join(cells):
             return None
         try:
             values = list(map(float, cells))
@@ -124,11 +148,12 @@ class ValueReader:
         heads = (cells[:_EVIDENCE_ROWS] for cells, kind in columns if kind is Kind.NUMBER)
         return marks_shown(cell.strip() for cells in heads for cell in cells)
 
-    def _settle_mark(self, index: int, numbers: list[str]) -> str:
+    def _settle_mark(self, index: int, numbers: list[str]) -> str | None:
+        """None if no number depends on it."""
         table = self._table
         doubtful = [number for number in numbers if EITHER_WAY.fullmatch(number)]
         if not doubtful:
-            return "."
+            return None
         if self._options.decimal_comma and any("," in number for number in doubtful):
             return ","
         marks = marks_shown(numbers) or self._marks_in_file
@@ -147,24 +172,29 @@ class ValueReader:
     def _unify(self, index: int, values: list[Cell]) -> None:
         """Brings each series to one unit, in place. Its cells or another column state that."""
         stated = self._stated(index, values)
-        if not any(stated):
+        by_series: dict[str, _SeriesUnits] = self._notes.guess(("units", index), dict)
+        if not any(stated) and not by_series:
             return
         rows_of: dict[str, list[int]] = defaultdict(list)
         for row, key in enumerate(self._keys):
-            if key is not None and isinstance(values[row], float):
-                rows_of[key].append(row)
-        for rows in rows_of.values():
             # Zero is the same in all multiples, and is often written bare.
-            telling = [row for row in rows if stated[row] or values[row]]
-            counts = Counter(stated[row] for row in telling)
-            if counts.keys() <= {""}:
+            if key is not None and isinstance(values[row], float) and (stated[row] or values[row]):
+                rows_of[key].append(row)
+        for key, rows in rows_of.items():
+            seen = by_series.setdefault(key, _SeriesUnits())
+            seen.counts.update(stated[row] for row in rows)
+            for unit, row in {stated[row]: row for row in reversed(rows)}.items():
+                example = self._table.columns[index][row].strip(), self._table.rows[row]
+                seen.examples.setdefault(unit, example)
+            if (counts := seen.counts.copy()).keys() <= {""}:
                 continue
             if self._has_unit_column(index) or self._bare_is_same_unit(counts):
                 del counts[""]
-            target, base = self._target(index, counts, {stated[r]: r for r in reversed(telling)})
-            for row in telling:
+            target, base = self._target(index, counts, seen)
+            for row in rows:
                 if stated[row] != target and stated[row] in counts:
                     values[row] = units.convert(float(values[row]), stated[row], target, base)
+            seen.target = target
             self._say_units(index, counts, target)
 
     def _stated(self, index: int, values: list[Cell]) -> list[str]:
@@ -194,27 +224,21 @@ class ValueReader:
             return False
         return counts[named[0]] >= counts[""] or named[0] in units.TEMPERATURES
 
-    def _target(self, index: int, counts: Counter[str], rows: dict[str, int]) -> tuple[str, str]:
+    def _target(self, index: int, counts: Counter[str], seen: _SeriesUnits) -> tuple[str, str]:
         """The unit to convert into, and the base that all share."""
         usual, *others = (unit for unit, _ in counts.most_common())
-        for chosen in self._options.unit:
+        for chosen in self._options.unit if seen.target is None else [seen.target]:
             if (base := units.common_base([chosen, *counts])) is not None:
                 return chosen, base
         if (base := units.common_base(counts)) is not None:
             return units.COUNT if others and base == units.COUNT else usual, base
         odd = next((u for u in others if units.common_base([usual, u]) is None), others[-1])
-        first, second = (self._example(index, rows[unit], unit) for unit in (usual, odd))
-        cell = self._table.columns[index][rows[odd]].strip()
+        first, second = (_example(unit, *seen.examples[unit]) for unit in (usual, odd))
         raise MixedUnits(
             f"{self._table.label(index)} has units that do not convert: {first} and {second}; "
             f"export one unit, name a column that tells series apart with --series, "
-            f"or skip a cell with --missing {quote(cell)}"
+            f"or skip a cell with --missing {quote(seen.examples[odd][0])}"
         )
-
-    def _example(self, index: int, row: int, unit: str) -> str:
-        cell = self._table.columns[index][row].strip()
-        whole = cell if units.split_unit(cell)[1] else f"{cell} {unit}".strip()
-        return f"{quote(whole)} in row {self._table.rows[row]}"
 
     def _say_units(self, index: int, counts: Counter[str], target: str) -> None:
         label = self._table.label(index)
@@ -228,6 +252,11 @@ class ValueReader:
 
     def _has_unit_column(self, index: int) -> bool:
         return self._roles.unit is not None and index in self._roles.values
+
+
+def _example(unit: str, cell: str, row: int) -> str:
+    whole = cell if units.split_unit(cell)[1] else f"{cell} {unit}".strip()
+    return f"{quote(whole)} in row {row}"
 
 
 def _likely_sentinel(cells: Sequence[Cell]) -> float | None:
