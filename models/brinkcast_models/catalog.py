@@ -43,8 +43,8 @@ def check(spec: Spec) -> None:
 
 
 def uses_features(spec: Spec) -> bool:
-    """Whether the model reads a reading's extra numeric fields."""
-    return _is_from_river(spec)
+    """Whether the model reads any of a reading's extra numeric fields."""
+    return bool(spec.drivers) or _is_from_river(spec)
 
 
 def parameter_count(spec: Spec) -> int | None:

@@ -8,12 +8,12 @@ from typing import Any, Literal, Self
 from pydantic import Field, StrictFloat, StrictInt, field_validator, model_validator
 
 from brinkcast.core.times import find_zone
-from brinkcast.settings.base import Reach, Section, Span, SpanOrOff, parse_duration
+from brinkcast.settings.base import Reach, Section, Span, SpanOrOff, Within, parse_duration
 from brinkcast.settings.descriptions import Labels, Title, Unit
 from brinkcast.settings.rules import Rule
 from brinkcast.settings.views import Holidays, Resets, as_tuple, parse_hours, period_ms
 from brinkcast_models import catalog
-from brinkcast_models.spec import MAX_HORIZON, Spec
+from brinkcast_models.spec import MAX_DRIVERS, MAX_HORIZON, Spec
 from brinkcast_models.views.period import Period
 from brinkcast_models.views.schedule import Schedule
 from brinkcast_models.views.view import View
@@ -45,6 +45,8 @@ class SeriesSettings(Section):
     timezone: str = "UTC"
     holidays: Holidays | None = None
     resets: Resets | None = None
+    drivers: tuple[str, ...] = Field((), max_length=MAX_DRIVERS)
+    ahead: dict[str, Within] = Field({})
     seasons: tuple[StrictFloat | str, ...] | None = Field(None, max_length=3)
     min: StrictFloat | None = None
     max: StrictFloat | None = None
@@ -63,6 +65,10 @@ class SeriesSettings(Section):
     @property
     def thins_forecasts(self) -> bool:
         return self.aggregate is not None or self.publish_every > 1
+
+    @property
+    def takes_any_feature(self) -> bool:
+        return self.model.startswith("river.")
 
     @property
     def period(self) -> Period | None:
@@ -94,7 +100,14 @@ class SeriesSettings(Section):
             bias_adjust=self.bias_adjust,
             rounded=True,
             holidays=as_tuple(self.holidays),
+            drivers=self.drivers,
+            ahead=self._steps_ahead(step_ms or self.step),
         )
+
+    def _steps_ahead(self, step_ms: int | None) -> dict[str, int] | None:
+        """While the step is unknown, a plan is taken as any other driver."""
+        steps = {name: steps_within(reach, step_ms) for name, reach in self.ahead.items()}
+        return {name: count for name, count in steps.items() if count} or None
 
     def _season_steps(self, step_ms: int | None) -> tuple[float, ...] | None:
         if self.seasons is None:
@@ -109,6 +122,20 @@ class SeriesSettings(Section):
         if not levels or not all(0 < level < 1 for level in levels):
             raise ValueError("list one or more shares between 0 and 1, such as [0.8, 0.95]")
         return tuple(sorted(set(levels)))
+
+    @field_validator("drivers")
+    @classmethod
+    def _distinct_names(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(name.strip() for name in names):
+            raise ValueError('each is the name of a feature or of a series, such as ["rain"]')
+        return tuple(dict.fromkeys(name.strip() for name in names))
+
+    @field_validator("ahead", mode="before")
+    @classmethod
+    def _by_driver(cls, ahead: Any) -> Any:
+        if not isinstance(ahead, dict) or any(isinstance(one, dict) for one in ahead.values()):
+            raise ValueError('write ahead.load = "1d", with quotes around a name that has dots')
+        return ahead
 
     @field_validator("timezone")
     @classmethod
@@ -134,6 +161,10 @@ class SeriesSettings(Section):
         if self.resets and self.aggregate == "sum":
             raise ValueError(
                 '`resets` is for a total that is summed already; use aggregate = "max"'
+            )
+        for name in self.ahead.keys() - {*self.drivers}:
+            raise ValueError(
+                f"`ahead` has {name!r}, which is not among the `drivers`; add it there"
             )
         horizon = self.horizon_steps(self.step) or DEFAULT_HORIZON
         if horizon > MAX_HORIZON:

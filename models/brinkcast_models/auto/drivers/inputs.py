@@ -1,6 +1,7 @@
 """Follows the series and each driver, and turns them into the terms of a regression.
 
-An input's terms are its distances from a few running means, which together can stand for any
+An input passes down a chain of running means, each following the one before, and so showing it at
+a longer delay. Its terms are the distances between neighbours, which together can stand for any
 smooth delay. A plan has as many again: how far each mean will have moved by a step ahead. All are
 differences, so they fade to zero if an input stands still.
 """
@@ -9,11 +10,15 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from brinkcast_models.auto.point import outliers
+from brinkcast_models.auto.primitives import erase
 from brinkcast_models.kernels import LARGEST, TINY, Array, Record, clip, helper, layout, mix
 
-RATES = (1.0, 0.4, 0.12, 0.03, 0.005)  # from the last change to that over some hundred steps
-TERMS = len(RATES)
+MEMORIES = (1.0, 2.5, 5.0, 10.0, 50.0)  # of the means, in steps, up to the usual horizon
+USUAL_HORIZON = 24
+TERMS = len(MEMORIES)
 PLAN_SLOTS = 1024  # a plan that reaches further keeps one value for every few steps
 PAUSE_FADE = 1e-3  # per step, of the longest pause, so that a daily one is known the next day
 PAUSE_GROWTH = 4.0  # the most that one pause lengthens the longest; an outage must not become usual
@@ -26,6 +31,8 @@ INPUT = layout(
     value="f8",  # the last sound one, less the offset that takes up its shifts
     low="f8",  # the range of `outliers` before its probation
     high="f8",
+    former_reach="f8",  # before huge swings were taken for a new unit; 0 if none were
+    calm="i8",  # readings in a row within that
     silent=PAUSE,  # without a value
     still=PAUSE,  # without a change
     say="f8",  # from 1 while it can be relied on, down to 0
@@ -33,6 +40,12 @@ INPUT = layout(
     distances=("f8", TERMS),
     is_garbled="?",
 )
+
+
+def choose_rates(horizon: int) -> Array:
+    """The delays that matter grow with the horizon, a doubling at a time; the shortest stays."""
+    stretch = 2.0 ** max(round(math.log2(horizon / USUAL_HORIZON)), 0)
+    return 1 / (MEMORIES * stretch ** np.minimum(np.arange(TERMS) / 2, 1))
 
 
 @helper
@@ -47,6 +60,9 @@ def take(one: Record, value: float, steps: int) -> bool:
             one.since = 0
         elif outliers.admit(screen, value, one.since, screen.last + screen.offset):
             has_changed_kind, one.since = _take_admitted(one, value), 0
+        if one.former_reach and _has_calmed(one, one.value - before):
+            erase(one)  # it was a long fault after all
+            has_changed_kind = True
     _pause(one.silent, is_given, steps)
     _pause(one.still, one.value != before, steps)
     return has_changed_kind
@@ -65,7 +81,16 @@ def _take_admitted(one: Record, value: float) -> bool:
         one.value = screen.last
     if not screen.probation:
         one.low, one.high = screen.low, screen.high
-    return was_garbled and not one.is_garbled
+    if was_garbled and not one.is_garbled:
+        one.former_reach = screen.old_reach
+        return True
+    return False
+
+
+@helper
+def _has_calmed(one: Record, change: float) -> bool:
+    one.calm = one.calm + 1 if abs(change) <= outliers.WILD * one.former_reach else 0
+    return one.calm >= outliers.RETURN_RUN
 
 
 @helper
@@ -83,12 +108,13 @@ def _freshness(pause: Record) -> float:
 
 
 @helper
-def follow(one: Record, value: float, steps: int, may_stand_still: bool) -> None:
+def follow(one: Record, value: float, steps: int, rates: Array, may_stand_still: bool) -> None:
     """Move the means on to the input's present value, and judge what say it has."""
     for j in range(TERMS):
-        distance = value - one.means[j]
-        one.distances[j] = distance = distance if abs(distance) > TINY else 0.0
-        one.means[j] = value - distance * (1 - RATES[j]) ** min(steps, PLAN_SLOTS)
+        mean = one.means[j]
+        one.distances[j] = value - mean if abs(value - mean) > TINY else 0.0
+        one.means[j] = value - one.distances[j] * (1 - rates[j]) ** min(steps, PLAN_SLOTS)
+        value = mean if steps == 1 else one.means[j]
     is_sound = one.outliers.readings >= outliers.OPENING and not one.is_garbled
     one.say = is_sound * _freshness(one.silent)
     if not may_stand_still and one.value > one.outliers.low:  # no rain is not a stuck gauge
@@ -132,7 +158,8 @@ def extend_plan(plan: Array, ahead: int, now: int, steps: int, before: float, va
 
 
 @helper
-def advance_plan(one: Record, planned: float, moves: Array) -> None:
+def advance_plan(one: Record, planned: float, rates: Array, moves: Array) -> None:
     """Turn how far each mean has moved by one step ahead into that for the next."""
     for j in range(TERMS):
-        moves[j] = mix(moves[j], planned - one.means[j], RATES[j])
+        before = one.means[j] + moves[j]
+        moves[j], planned = mix(moves[j], planned - one.means[j], rates[j]), before

@@ -28,7 +28,8 @@ class Drivers(Part):
             raise ValueError(f"name up to {MAX_DRIVERS} drivers, each once, not {self.names}")
         if not {*(spec.ahead or ())} <= {*self.names} or min(self._ahead) < 0:
             raise ValueError(f"ahead must give steps for some of {self.names}, not {spec.ahead}")
-        size, leads = len(_given(self._ahead).owners), len(row.leads)
+        self._given = _given(self._ahead, spec.horizon)
+        size, leads = len(self._given.owners), len(row.leads)
         pending = int(row.leads["length"].sum())
         self._learnt = Learnt(
             clock=np.zeros(1, CLOCK),
@@ -46,7 +47,7 @@ class Drivers(Part):
     def step(self, value: float, features: Features | None) -> None:
         known = features or {}
         values = np.array([value, *[known.get(name, math.nan) for name in self.names]], float)
-        step(self._row.address, self._missed, values, self._learnt, _given(self._ahead))
+        step(self._row.address, self._missed, values, self._learnt, self._given)
         self._missed = 0
 
     def skip(self, steps: int) -> None:
@@ -90,6 +91,8 @@ class Drivers(Part):
                 for steps in (*range(0, ahead, inputs.stride(ahead)), ahead):
                     value = old_plan[inputs.slot(before, now + min(steps, before))]
                     plan[inputs.slot(ahead, now + steps)] = value
+        if (self._given.rates != old._given.rates).any():  # the terms now mean other delays
+            return
         nearest = np.abs(np.log(leads[:, None] / old._row.leads["ahead"])).argmin(axis=1)
         kept, source = _common(self._terms(), old._terms())
         mine.fits[:], mine.terms[:, kept] = theirs.fits[nearest], theirs.terms[nearest][:, source]
@@ -101,7 +104,7 @@ class Drivers(Part):
         return [*zip((None, *self.names), map(bool, self._ahead), strict=True)]
 
     def _terms(self) -> list[object]:
-        owners, names = _given(self._ahead).owners.tolist(), self._inputs()
+        owners, names = self._given.owners.tolist(), self._inputs()
         return [(names[owner], owners[:i].count(owner)) for i, owner in enumerate(owners)]
 
     def _plan(self, index: int) -> Array:
@@ -109,11 +112,12 @@ class Drivers(Part):
 
 
 @lru_cache(maxsize=256)
-def _given(ahead: tuple[int, ...]) -> Given:
+def _given(ahead: tuple[int, ...], horizon: int) -> Given:
     """Shared by all series with such drivers, as the kernel holds the interpreter's lock."""
     owners = np.repeat([*range(len(ahead)), *np.flatnonzero(ahead)], inputs.TERMS)
     owners = np.append(0, owners)
-    return Given(np.array(ahead), owners, np.zeros(len(owners)), np.zeros(work_shape(len(owners))))
+    scratch = np.zeros(len(owners)), np.zeros(work_shape(len(owners)))
+    return Given(np.array(ahead), inputs.choose_rates(horizon), owners, *scratch)
 
 
 def _common(mine: list[object], theirs: list[object]) -> tuple[Array, Array]:

@@ -35,6 +35,7 @@ class Learnt(NamedTuple):
 
 class Given(NamedTuple):
     ahead: Array  # in steps, by input; 0 for all but plans
+    rates: Array  # of each input's means
     owners: Array  # each term's input
     row: Array  # scratch: the terms at one step ahead
     work: Array  # scratch for a solve
@@ -68,16 +69,18 @@ def _follow(learnt: Learnt, given: Given, values: Array, now: int, steps: int) -
     for i in range(len(learnt.inputs)):
         one, ahead = learnt.inputs[i], given.ahead[i]
         before, was_lost = one.value, one.silent.longest > 0 and inputs.is_lost(one)
-        if inputs.take(one, values[i], steps):
+        is_new, value = inputs.take(one, values[i], steps), one.value
+        if is_new:
             _forget(learnt, given, i)
-        value = one.value
+        if is_new or (was_lost and not ahead):
+            inputs.settle(one, value)
         if ahead:
             ring, plan = learnt.plans[plan], plan + 1
-            inputs.extend_plan(ring, ahead, now, steps, before, value)
+            if is_new:
+                fill(ring, value)
+            inputs.extend_plan(ring, ahead, now, steps, value if is_new else before, value)
             value = ring[inputs.slot(ahead, now)]
-        elif was_lost:
-            inputs.settle(one, value)
-        inputs.follow(one, value, steps, ahead > 0 or i == SERIES)
+        inputs.follow(one, value, steps, given.rates, ahead > 0 or i == SERIES)
         copy_into(given.row[DISTANCES + i * TERMS : DISTANCES + (i + 1) * TERMS], one.distances)
 
 
@@ -141,7 +144,9 @@ def _advance_plans(learnt: Learnt, given: Given, now: int, steps: int) -> None:
         ahead = given.ahead[i]
         if ahead:
             planned = learnt.plans[plan, inputs.slot(ahead, now + min(steps, ahead))]
-            inputs.advance_plan(learnt.inputs[i], planned, given.row[first + plan * TERMS :])
+            inputs.advance_plan(
+                learnt.inputs[i], planned, given.rates, given.row[first + plan * TERMS :]
+            )
             plan += 1
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import zlib
+from typing import Any
 
 import msgpack
 import numpy as np
@@ -34,17 +35,17 @@ def pack_exactly(rows: Array, features: FeaturesByTime) -> bytes:
     return _pack(rows, 0, _exact_values(rows), features, exact=True)
 
 
-def pack_rounded(rows: Array) -> bytes:
+def pack_rounded(rows: Array, features: FeaturesByTime | None = None) -> bytes:
     """Values are rounded far below their own noise, so a model learns the same from them."""
-    values = rows["value"]
+    values, by_name = rows["value"], _rounded_features(rows, features) if features else {}
     with np.errstate(all="ignore"):
         unit = _value_unit(values)
         whole = np.rint(np.array([values, rows["low"], rows["high"]]) / unit)
     if not np.abs(whole).max() < _LARGEST_WHOLE:
-        return _pack(rows, 0, _exact_values(rows), {}, exact=False)
+        return _pack(rows, 0, _exact_values(rows), by_name, exact=False)
     value, low, high = whole.astype("i8")
     columns = [_narrow(_changes(value)), _narrow(low - value), _narrow(high - value)]
-    return _pack(rows, unit, [*columns, int(value[0])], {}, exact=False)
+    return _pack(rows, unit, [*columns, int(value[0])], by_name, exact=False)
 
 
 def unpack(block: bytes) -> tuple[Array, FeaturesByTime]:
@@ -67,13 +68,15 @@ def unpack(block: bytes) -> tuple[Array, FeaturesByTime]:
             bits = np.frombuffer(columns[0], "<i8")
             for name, flipped in (("value", 0), ("low", low), ("high", high)):
                 rows[name] = (bits ^ flipped).view("f8")
+        if any(isinstance(key, str) for key in features):
+            return rows, _features_by_time(rows, features)
         return rows, dict(features)
     except (zlib.error, ValueError, TypeError, IndexError) as error:
         raise Damaged(f"a block of history does not fit: {error!r}") from error
 
 
 def _pack(
-    rows: Array, unit: float, columns: list[bytes | int], features: FeaturesByTime, exact: bool
+    rows: Array, unit: float, columns: list[bytes | int], features: object, exact: bool
 ) -> bytes:
     since = rows["time"] - rows["time"][0]
     times, time_unit = (since, 1.0) if exact else _rounded_times(since)
@@ -82,6 +85,36 @@ def _pack(
     # A small window and table, as setting up the usual ones takes longer than a block does.
     deflater = zlib.compressobj(3, wbits=12, memLevel=5)
     return deflater.compress(msgpack.packb([*head, unit, columns, features])) + deflater.flush()
+
+
+def _rounded_features(rows: Array, features: FeaturesByTime) -> dict[str, list[Any]]:
+    """For each name: the rows that lack it, its unit, and its values. Exact blocks go by time."""
+    by_row = [features.get(time_ms, {}) for time_ms in rows["time"].tolist()]
+    columns = {}
+    for name in dict.fromkeys(name for one in by_row for name in one):
+        values = np.array([one[name] for one in by_row if name in one], "<f8")
+        with np.errstate(all="ignore"):
+            unit = _value_unit(values)
+            whole = np.rint(values / unit)
+        lacking = _narrow(np.array([name not in one for one in by_row], "i8"))
+        if np.abs(whole).max() < _LARGEST_WHOLE:
+            columns[name] = [lacking, unit, _narrow(_changes(whole.astype("i8"))), int(whole[0])]
+        else:
+            columns[name] = [lacking, 0, values.tobytes(), 0]
+    return columns
+
+
+def _features_by_time(rows: Array, columns: dict[str, list[Any]]) -> FeaturesByTime:
+    features: FeaturesByTime = {}
+    for name, (lacking, unit, data, first) in columns.items():
+        times = rows["time"][_widen(lacking, len(rows)) == 0].tolist()
+        if unit:
+            values = _scaled(_widen(data, len(times)).cumsum() + first, unit)
+        else:
+            values = np.frombuffer(data, "<f8")
+        for time_ms, value in zip(times, values.tolist(), strict=True):
+            features.setdefault(time_ms, {})[name] = value
+    return features
 
 
 def _exact_values(rows: Array) -> list[bytes | int]:

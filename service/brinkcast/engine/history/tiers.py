@@ -118,6 +118,8 @@ class History:
         else:
             if kind == SAME_STEP:
                 self._include(value)
+                if with_features and features and self.how in AGGREGATES:
+                    tail.features[tail.times[-1]] = features
             return False
         tail.times.append(time_ms)
         tail.values.append(value)
@@ -214,7 +216,7 @@ class History:
 
     def _append_rows(self, rows: Array, features: FeaturesByTime, exactly: bool) -> None:
         self.size = min(self.size + len(rows), MOST_ROWS)
-        self._append("rounded", pack_rounded(rows))
+        self._append("rounded", pack_rounded(rows, features))
         if exactly:
             self._append("exact", pack_exactly(rows, features_of(rows, features)))
 
