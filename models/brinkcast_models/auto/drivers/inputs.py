@@ -45,7 +45,7 @@ INPUT = layout(
 def choose_rates(horizon: int) -> Array:
     """The delays that matter grow with the horizon, a doubling at a time; the shortest stays."""
     stretch = 2.0 ** max(round(math.log2(horizon / USUAL_HORIZON)), 0)
-    return 1 / (MEMORIES * stretch ** np.minimum(np.arange(TERMS) / 2, 1))
+    return 1 / (np.array(MEMORIES) * stretch ** np.minimum(np.arange(TERMS) / 2, 1))
 
 
 @helper
