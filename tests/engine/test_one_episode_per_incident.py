@@ -1,8 +1,10 @@
 import re
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 
 from brinkcast.engine.alerts.episode import Episode
 from brinkcast.settings.rules import Rule
@@ -78,3 +80,44 @@ def test_while_warming_up_only_a_real_breach_is_reported():
 def test_a_band_is_left_on_either_side_and_comparisons_are_strict(value, breaches):
     series = new_series("[[alerts]]\nbelow = 2\nabove = 6")
     assert len(feed(series, at_times([0], [value])).alerts) == breaches
+
+
+def states(values, within=400):
+    """The messages of an episode whose probability never falls, as on a disk that always fills."""
+    rule, episode = Rule(above=95.0, within=within), Episode()
+    said = [
+        episode.breach(95 - v) if v > 95 else episode.judge(rule, 0.9, 1, 1000, 95 - v)
+        for v in values
+    ]
+    return "".join(state[0] for state in said if state)
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize(
+    ("way_back", "noise"),
+    [([], 0.03), ([], 0.8), ([95.5, 92, 85, 75], 0.03), (range(96, 65, -1), 0.1)],
+)
+def test_a_breach_that_was_put_right_ends_and_the_next_run_up_is_new(way_back, noise, seed):
+    values = np.tile(np.r_[np.linspace(65, 99, 300), way_back], 3)[: 900 + 2 * len(way_back)]
+    assert states(values + np.random.default_rng(seed).normal(0, noise, len(values))) == "fbrfbrfb"
+
+
+def test_a_breach_ends_once_the_series_has_stayed_away_for_all_of_within():
+    values = np.r_[np.linspace(90, 96, 100), np.linspace(96, 80, 300), np.full(200, 80)]
+    assert (states(values), states(values, within=600)) == ("fbrf", "fb")
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("shape", ["noise", "rare noise", "cycle", "spikes", "teeth", "wander"])
+def test_a_series_that_hovers_stays_in_one_episode(shape, seed):
+    random, t = np.random.default_rng(seed), np.arange(5000)
+    noise = random.normal(size=len(t))
+    values = {
+        "noise": 95 + noise,
+        "rare noise": 92.5 + noise,
+        "cycle": 90.2 - 5 * np.cos(t / random.uniform(3, 50)) + 0.02 * noise,
+        "spikes": 50 + noise + 60 * (random.random(len(t)) < 0.005),
+        "teeth": 90 + t % 30 / 5 + 0.02 * noise,
+        "wander": 94 + lfilter([0.3], [1, -0.95], noise),
+    }[shape]
+    assert states(np.r_[90, values]) == "fb"

@@ -74,6 +74,18 @@ def test_a_backfill_into_a_calm_live_series_pages_nobody(own, hook, commit, sett
     assert settled() == []
 
 
+def test_an_old_breach_of_a_series_that_is_safe_is_only_a_warning(own, hook, commit, settled):
+    own({"url": hook.url})
+    for name, probability in (("calming", 0.4), ("a", 0.97)):
+        commit.forecast(name, value=65.0, probability=probability)
+        commit.alerts(alert(name, "breached", DAY, value=95.0))
+    hook.await_series("a")
+    assert settled() == [("a", "firing")]
+
+    commit.forecast("a", value=95.0)
+    assert ("a", "breached") in hook.await_series("a", "breached")
+
+
 def test_what_was_paged_is_followed_to_its_end(own, hook, commit):
     first = own({"url": hook.url})
     commit.alerts(alert("a", labels={"team": "heat"}))

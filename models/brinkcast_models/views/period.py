@@ -7,11 +7,11 @@ from datetime import timedelta
 from typing import NamedTuple
 
 from brinkcast_models.calendar import DAY_MS, HOUR_MS, date_of, day_of, local_clock
+from brinkcast_models.kernels import LARGEST
 
 MONTH = 0  # as a length, since it has none of its own
 _A_MONDAY_MS = 4 * DAY_MS
-# A total may be corrected downwards. It has started again if it falls under this share.
-_RESTART = 0.5
+_EARLIEST, _LATEST = 1 / 50, 1 / 8  # of a period: how far from its end a source may reset
 
 
 class Period(NamedTuple):
@@ -19,6 +19,15 @@ class Period(NamedTuple):
 
     length_ms: int
     timezone: str = "UTC"
+
+    @property
+    def usual_ms(self) -> int:
+        return self.length_ms or 30 * DAY_MS
+
+    @property
+    def longest_ms(self) -> int:
+        length_ms = self.length_ms or 31 * DAY_MS
+        return length_ms + HOUR_MS * (length_ms > HOUR_MS and self.timezone != "UTC")
 
     def around(self, time_ms: int) -> tuple[int, int]:
         """When the period that holds this time starts, and when the next one does."""
@@ -47,23 +56,36 @@ class Period(NamedTuple):
 
 @dataclass(slots=True)
 class RunningTotal:
-    """Undoes the resets. A source may reset a little early or late, so the fall itself counts."""
+    """Undoes the resets. A source's clock may differ, so a reset is the fall near a period's end.
+
+    Any other fall is taken for a correction, or for a meter that briefly reads zero.
+    """
 
     last: float = 0.0
+    last_ms: int = 0
     carried: float = 0.0  # by all earlier periods
     end_ms: int | None = None  # of the period that `last` belongs to
-    overdue: bool = False  # that period is over, and the total has not fallen yet
+    lag_ms: int = 0  # how long after its end the period before still had readings
+    has_reset: bool = False  # at the last reading
+
+    @property
+    def deadline_ms(self) -> int:
+        """Readings before this time are expected to belong to the present period."""
+        return (self.end_ms or 0) + self.lag_ms
 
     def add(self, period: Period, time_ms: int, value: float) -> float:
         """The total as it would be if it had never started again."""
-        if self.end_ms is None:
+        if self.end_ms is None or time_ms < self.last_ms:  # the clock may have been set back
             self.end_ms = period.around(time_ms)[1]
-        ended = time_ms >= self.end_ms
-        if value < self.last * (1.0 if ended or self.overdue else _RESTART):
-            self.carried, self.overdue = self.carried + self.last, False
-        elif ended:
-            self.overdue = True
-        if ended:
-            self.end_ms = period.around(time_ms)[1]
-        self.last = value
+        value = min(max(value, -LARGEST), LARGEST)
+        late_ms, has_fallen = time_ms - self.end_ms, value < self.last
+        if late_ms < 0:
+            self.has_reset = -late_ms <= _EARLIEST * period.usual_ms and value < self.last / 2
+        else:
+            self.has_reset = has_fallen or self.last <= 0 or late_ms > _LATEST * period.usual_ms
+        if self.has_reset:
+            self.lag_ms = max(self.last_ms + 1 - self.end_ms, 0) * has_fallen
+            self.carried += self.last
+            self.end_ms = period.around(max(time_ms, self.end_ms))[1]
+        self.last, self.last_ms = value, time_ms
         return self.carried + value

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
 
 from brinkcast_models.views.period import Period, RunningTotal
 from brinkcast_models.views.schedule import Schedule
@@ -25,12 +25,26 @@ class View(NamedTuple):
     hold: bool = False  # a value stands until the next reading
 
     @property
+    def is_on_each_reading(self) -> bool:
+        """Whether any one reading past the threshold is a breach."""
+        return not (self.lasting_ms or self.change_ms or self.schedule)
+
+    @property
     def is_plain(self) -> bool:
-        return not (self.lasting_ms or self.change_ms or self.schedule or self.period)
+        return self.is_on_each_reading and not self.period
+
+    @property
+    def is_on_total(self) -> bool:
+        """A change runs on across resets, so only a threshold on the total has a deadline."""
+        return self.period is not None and not self.change_ms
 
     def deadline_ms(self, time_ms: int) -> int | None:
         """A crossing must come before this, as the total then starts again."""
-        return self.period.around(time_ms)[1] if self.period and not self.change_ms else None
+        return self.period.around(time_ms)[1] if self.period and self.is_on_total else None
+
+    def lasting_steps(self, step_ms: int) -> int:
+        """A run breaches so many steps after its first reading."""
+        return math.ceil(self.lasting_ms / step_ms - _JITTER)
 
 
 @dataclass(slots=True)
@@ -55,7 +69,7 @@ class Viewer:
     def add(self, view: View, time_ms: int, value: float, step_ms: int) -> None:
         """`step_ms` is 0 while it is unknown."""
         if self.time_ms is not None and time_ms < self.time_ms:  # the clock was set back
-            self.known_ms, self.recent, self.total = None, ([], []), RunningTotal()
+            self.known_ms, self.recent = None, ([], [])
         slack_ms = round(_JITTER * step_ms)
         self.signal = self._change(view, time_ms, value, slack_ms) if view.change_ms else value
         self._follow(view, time_ms, step_ms)
@@ -71,12 +85,21 @@ class Viewer:
     def is_past(self, above: float | None, below: float | None) -> bool:
         return (above is not None and self.low > above) or (below is not None and self.high < below)
 
-    def past_since_ms(self, limit: float, side: int) -> int | None:
-        """When the present run over (`side` 1) or under (-1) the limit began, if there is one."""
-        if self.known_ms is None or not side * self.signal > side * limit:
-            return None
-        times, values = self.lows if side > 0 else self.highs
-        return times[bisect_right(values, side * limit)]
+    def past_since_ms(self, above: float | None, below: float | None) -> int | None:
+        """When the present run past the threshold began, if there is one."""
+        for limit, side, (times, values) in ((above, 1, self.lows), (below, -1, self.highs)):
+            if self.known_ms is not None and limit is not None and values[-1] > side * limit:
+                return times[bisect_right(values, side * limit)]
+        return None
+
+    def state(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__slots__} | {
+            "total": asdict(self.total)
+        }
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Viewer:
+        return cls(**state | {"total": RunningTotal(**state["total"])})
 
     def _follow(self, view: View, time_ms: int, step_ms: int) -> None:
         """Whether what was known at the last reading has run on to this one."""

@@ -29,6 +29,9 @@ class Crossing(BaseModel):
     curve: list[float] | None = Field(description="The chance of a crossing by each step ahead")
     eta_ms: Eta
     within_ms: int | None
+    crossed: bool | None = Field(None, description="Where the value alone does not tell")
+    change: float | None = Field(None, description="With `change_in`: the change over that time")
+    resets_ms: int | None = Field(None, description="When the running total starts again")
 
 
 class Record(BaseModel):
@@ -73,6 +76,11 @@ class AlertMessage(BaseModel):
     below: float | None
     within_ms: int | None
     labels: dict[str, str]
+    lasting_ms: int | None = Field(None, description="Only this long past the threshold counts")
+    during: list[str] | None = Field(None, description="When the threshold holds")
+    change_in_ms: int | None = Field(None, description="It is on the change over this time")
+    change: float | None = Field(None, description="That change; `value` is the reading")
+    resets_ms: int | None = Field(None, description="When the running total starts again")
     reason: str | None = Field(None, description="Why it resolved, if not by calming down")
     late: bool = Field(False, description="Found in readings that came late, and already over")
 

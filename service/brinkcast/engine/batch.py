@@ -137,7 +137,9 @@ class ReadingBatch:
         if not self._is_deferred:
             line = table.lines[count - 1 : count]
             revisit(row_of(model.pipeline), lines=line)
-            series.judge(self, [row], [model.pipeline.forecast.probability.tolist()], line)
+            if model.views:
+                model.format.put(model.forecast, line[0])
+            series.judge(self, [row], [model.forecast.probability.tolist()], line)
         if count == table.room:
             self._finish(table, self._is_deferred)
 

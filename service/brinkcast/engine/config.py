@@ -15,6 +15,7 @@ from brinkcast.settings.series import DEFAULT_HORIZON, SeriesSettings, steps_wit
 from brinkcast_models import catalog
 from brinkcast_models.parts import Transform
 from brinkcast_models.spec import MAX_HORIZON, Spec, Threshold
+from brinkcast_models.views.view import View
 
 # A horizon is kept while it is no further than this from what a newly learnt step calls for.
 _SHORTEST_KEPT, _LONGEST_KEPT = 0.85, 1.6
@@ -45,11 +46,24 @@ class SeriesConfig:
         horizon = min(horizon, MAX_HORIZON)
         if _SHORTEST_KEPT <= kept_horizon / horizon <= _LONGEST_KEPT:
             horizon = kept_horizon
-        thresholds = tuple(
-            Threshold(rule.above, rule.below, reach or horizon, rule.unattended)
-            for rule, reach in zip(self.rules, reaches, strict=True)
-        )
+        thresholds = tuple(self.threshold(rule, step_ms, horizon) for rule in self.rules)
         return self.settings.spec(horizon, step_ms if clocked else None), thresholds
+
+    def threshold(self, rule: Rule, step_ms: int | None, horizon: int) -> Threshold:
+        """With no `within`, a rule looks over the horizon, or over all of a total's period."""
+        view = self.settings.view(rule)
+        reach = steps_within(rule.within, step_ms) if rule.within else None
+        if not rule.within and step_ms and view.period and view.is_on_total:
+            reach = view.period.longest_ms // step_ms
+        return Threshold(rule.above, rule.below, reach or horizon, rule.unattended)
+
+    @cached_property
+    def views(self) -> tuple[View, ...]:
+        return tuple(map(self.settings.view, self.rules))
+
+    @cached_property
+    def has_views(self) -> bool:
+        return self.settings.resets is not None or not all(view.is_plain for view in self.views)
 
     @cached_property
     def transform(self) -> Transform | None:
@@ -65,7 +79,7 @@ class SeriesConfig:
 
         The steps of any other series are taken and judged at once, in the same batches.
         """
-        return not (self.settings.aggregate or self.settings.hold)
+        return not (self.settings.aggregate or self.settings.hold or self.has_views)
 
     @cached_property
     def publish_every(self) -> int:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from brinkcast.core.errors import Unusable
 from brinkcast.core.reading import Reading
+from brinkcast.engine.alerts.course import margin_of
 from brinkcast.engine.alerts.episode import BREACHED, FIRING, Episode
 from brinkcast.engine.alerts.late_episodes import LateEpisodes, is_recent
 from brinkcast.engine.alerts.messages import Message, episode_id, rule_alert
@@ -26,7 +27,7 @@ from brinkcast.engine.history.tiers import (
     Past,
 )
 from brinkcast.engine.model.forecasts import known
-from brinkcast.engine.model.relearn import ModelFailures, relearn
+from brinkcast.engine.model.relearn import ModelFailures, learn_views, relearn
 from brinkcast.engine.model.series_model import SeriesModel
 from brinkcast.engine.time.aggregate import Bucket, settles_breach
 from brinkcast.engine.time.clock import JUMP_STEPS, Clock, Late, is_present
@@ -127,7 +128,7 @@ class Series:
     def message(self) -> bytes:
         """The forecast message for the last reading."""
         model, about = self.model, (self.name, self.time_ms, self.value, self._remarks())
-        return model.format.write(*about, model.pipeline.forecast)
+        return model.format.write(*about, model.forecast)
 
     # Taking readings
 
@@ -267,9 +268,10 @@ class Series:
             self.model.held = held
         self.kind = NEW_STEP if bucket.count == 1 else SAME_STEP
         for index, rule in enumerate(self.config.rules if judged else ()):
-            episode, forecast = self.episodes[index], self.model.pipeline.forecast
+            episode, forecast = self.episodes[index], self.model.forecast
             opening = episode.state is None
-            if settles_breach(rule, value, how) and episode.breach():
+            is_settled = self.config.views[index].is_on_each_reading
+            if is_settled and settles_breach(rule, value, how) and episode.breach():
                 alert = self._alert(index, opening, time_ms, value, self.count, forecast)
                 self._announce(batch, slot, [alert])
 
@@ -310,7 +312,8 @@ class Series:
         self.time_ms, self.value, self.steps = time_ms, value, steps
         publishes = self.publishes = self.forecasts % self.config.publish_every == 0
         self.forecasts += 1
-        remarks = self._remarks() if steps <= 0 or model.failed or not model.step_ms else None
+        is_unusual = steps <= 0 or model.failed or not model.step_ms or model.views
+        remarks = self._remarks() if is_unusual else None
         count, grid_ms = self.count if judged else 0, model.grid.anchor_ms or 0
         batch.add(
             self, (slot, self.name, time_ms, value, steps, grid_ms, count, publishes, remarks)
@@ -325,6 +328,8 @@ class Series:
             remarks["fallback"] = True
         if self.model.step_ms is None and isinstance(self.config.settings.horizon, str):
             remarks["point"] = None
+        if self.model.views:
+            remarks["crossings"] = self.model.view_fields()
         return remarks
 
     # Alerts
@@ -333,21 +338,29 @@ class Series:
         self, batch: ReadingBatch, rows: list[Row], chances: list[list[float]], lines: Array
     ) -> None:
         """The batch calls this once the model has made the forecasts of some readings in a row."""
-        form = self.model.format
+        form, views = self.model.format, self.model.views
         news: dict[int, list[Message]] = {}  # by row
         for index, (below, above, limit) in enumerate(self.config.limits):
             rule, episode = self.config.rules[index], self.episodes[index]
-            is_quiet = episode.is_quiet
+            # A series with views is judged after each reading, so their state is that row's.
+            is_quiet, watch = episode.is_quiet, views and views.watches.get(index)
             for at, row in enumerate(rows):
-                is_past, chance = not below <= row[3] <= above, chances[at][index]
+                is_past = watch.is_breached if watch else not below <= row[3] <= above
+                chance = chances[at][index]
                 if is_quiet and not (is_past or chance >= limit):  # judging would change nothing
                     continue
                 _, _, time_ms, value, steps, _, count, _, _ = row
                 if not (count and (is_past or steps)):
                     continue
                 opening, stated = episode.state is None, chance if chance == chance else None
-                step_ms = form.step_ms or 1
-                if episode.breach() if is_past else episode.judge(rule, stated, steps, step_ms):
+                margin = margin_of(rule, watch.viewer.signal if watch else value)
+                if is_past:
+                    state = episode.breach(margin)
+                elif views and views.has_reset(index):
+                    state = episode.end()
+                else:
+                    state = episode.judge(rule, stated, steps, form.step_ms or 1, margin)
+                if state:
                     alert = self._alert(index, opening, time_ms, value, count, form.read(lines[at]))
                     news.setdefault(at, []).append(alert)
                 is_quiet = episode.is_quiet
@@ -364,6 +377,7 @@ class Series:
         if opening:
             episode.id, episode.since_ms = episode_id(self.name, rule.name, time_ms, count), time_ms
         crossing = self.model.format.crossing(index, forecast)
+        crossing |= self.model.view_fields().get(rule.name, {})
         return rule_alert(self.name, rule, episode, time_ms, value, crossing)
 
     def _announce(self, batch: ReadingBatch, slot: int, alerts: list[Message]) -> None:
@@ -452,12 +466,16 @@ class Series:
         model = SeriesModel(config, old.cadence, horizon=kept)
         same_values = was.aggregate == now.aggregate and (not now.aggregate or was.step == now.step)
         is_carried_over = same_values and model.carry_over(old)
-        if not is_carried_over and self.history.stored is None:
+        followed = [old.views] if old.views else []
+        lacks_views = is_carried_over and model.views and not model.views.carry_over(*followed)
+        if (lacks_views or not is_carried_over) and self.history.stored is None:
             raise HistoryNeeded
         episodes = dict(zip((rule.name for rule in self.config.rules), self.episodes, strict=True))
         self.episodes = [episodes.get(rule.name) or Episode() for rule in config.rules]
         self.history.configure(was, old.step_ms)
         self.config = config
+        if model.views and lacks_views:
+            model.views.carry_over(*followed, learn_views(config, self._read_past().rows, model))
         if is_carried_over:
             self._use(model)
         else:

@@ -10,9 +10,10 @@ from functools import partial
 from brinkcast.engine.alerts.episode import RESOLVED
 from brinkcast.notify.lookups import Lookups
 from brinkcast.notify.news import (
-    is_borne_out,
+    as_it_stands,
     is_history,
     is_live,
+    is_old_breach,
     lost_resolution,
     may_page,
     news_of,
@@ -118,6 +119,9 @@ class Collector:
         told = await self._outbox.told_of(alerts)
         untold = await self._lookups.labelled([a for a in alerts if a.subject not in told])
         wanted = [a for a in untold if self._receiver.wants(a.series, a.rule, a.labels)]
+        warned = {a.id: a for a in alerts if is_old_breach(a, told.get(a.subject))}
+        again = await self._current(list(warned.values()), silences) if warned else []
+        alerts = [alert for alert in alerts if alert.id not in warned] + again
         changed = [news for alert in alerts for news in news_of(alert, told, may_open=False)]
         return changed + (await self._current(wanted, silences) if wanted else [])
 
@@ -139,6 +143,6 @@ class Collector:
                 continue
             held_back = silences.cover(alert.series, alert.rule, alert.time_ms)
             rule = rules[alert.rule].for_series(alert.series) if alert.rule in rules else None
-            if held_back or is_borne_out(alert, latest, rule):
-                current.append(refreshed(alert, latest))
+            if standing := alert if held_back else as_it_stands(alert, latest, rule):
+                current.append(refreshed(standing, latest))
         return current

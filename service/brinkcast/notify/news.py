@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Literal
 
 from brinkcast.core.messages import ForecastMessage
-from brinkcast.engine.alerts.episode import BREACHED, RESOLVED
+from brinkcast.engine.alerts.episode import BREACHED, FIRING, RESOLVED
 from brinkcast.engine.alerts.messages import STUCK, closing
 from brinkcast.notify.lookups import SeriesFacts
 from brinkcast.notify.notification import Notification
@@ -61,15 +61,29 @@ def lost_resolution(alert: Notification) -> Notification:
     return Notification.model_validate(closing(last, "no longer open", last))
 
 
-def is_borne_out(alert: Notification, latest: ForecastMessage, rule: Rule | None) -> bool:
-    """False for an episode that only waits to resolve, such as one that a backfill opened."""
+def as_it_stands(
+    alert: Notification, latest: ForecastMessage, rule: Rule | None
+) -> Notification | None:
+    """An open episode that nobody was told of. None if it only waits to resolve.
+
+    If its series is safe again, an old breach is no news, though a likely new one is a warning.
+    """
     if rule is None:
-        return alert.state in (STALE, STUCK)
+        return alert if alert.state in (STALE, STUCK) else None
     crossing = latest.crossings.get(rule.name)
-    probability = crossing.probability if crossing else None
-    if rule.lasting or rule.during or rule.change_in:  # one reading does not show such a breach
-        return alert.state == BREACHED if probability is None else probability >= rule.clear_limit
-    return rule.crossed_by(latest.value) or (probability or 0) >= rule.clear_limit
+    crossed = crossing.crossed if crossing else None
+    if rule.crossed_by(latest.value) if crossed is None else crossed:
+        return alert
+    least = rule.probability if alert.state == BREACHED else rule.clear_limit
+    is_likely = crossing and (crossing.probability or 0) >= least
+    return alert.model_copy(update={"state": FIRING}) if is_likely else None
+
+
+def is_old_breach(alert: Notification, told: Notification | None) -> bool:
+    """Whether the receiver was told of this breached episode as a warning, after its breach."""
+    if told is None or (told.id, told.state, alert.state) != (alert.id, FIRING, BREACHED):
+        return False
+    return told.time_ms > alert.time_ms
 
 
 def refreshed(alert: Notification, latest: ForecastMessage | None) -> Notification:
@@ -78,4 +92,5 @@ def refreshed(alert: Notification, latest: ForecastMessage | None) -> Notificati
         return alert
     reading = {"time_ms": latest.time_ms, "value": latest.value}
     outlook = {name: getattr(crossing, name) for name in ("probability", "eta_ms", "within_ms")}
+    outlook |= crossing.model_dump(include={"change", "resets_ms"}, exclude_unset=True)
     return alert.model_copy(update=reading | outlook)

@@ -99,7 +99,7 @@ def _coverage(table: SeriesTable) -> Iterator[Sample]:
 def _forecasts(series: Series) -> Iterator[Sample]:
     """NaN for what is not known yet."""
     name, pipeline, step_ms = series.name, series.model.pipeline, series.model.step_ms
-    forecast = pipeline.forecast
+    forecast = series.model.forecast
     if not series.forecasts:
         return
     yield "value", [name], series.value

@@ -12,8 +12,11 @@ from brinkcast.engine.config import SeriesConfig, SeriesConfigs
 from brinkcast.settings.base import format_duration, parse_duration
 from brinkcast.settings.root import Settings
 from brinkcast.settings.rules import Rule
+from brinkcast_models.calendar import WEEK_MS
+from brinkcast_models.views.schedule import Schedule
 
 _HIGHEST_USUAL_PROBABILITY = 0.99
+_LONG_WAIT = 1 / 4  # of `within`; so long a `for` is seldom meant to steady the probability
 _STEP_SLACK = 0.95  # as in `steps_within`
 _NEVER, _ALWAYS = "so it can give no warning", "so every reading breaches it"
 
@@ -84,7 +87,9 @@ def _names_at_risk(rule: Rule, settings: Settings) -> Iterator[str]:
 
 
 def _faults_under(rule: Rule, config: SeriesConfig) -> list[str]:
-    return [*_threshold_faults(rule, config), *_timing_faults(rule, config)]
+    # `min`, `max` and the like say nothing of a change.
+    on_values = () if rule.change_in else _threshold_faults(rule, config)
+    return [*on_values, *_timing_faults(rule, config), *_view_faults(rule, config)]
 
 
 def _threshold_faults(rule: Rule, config: SeriesConfig) -> Iterator[str]:
@@ -121,12 +126,48 @@ def _timing_faults(rule: Rule, config: SeriesConfig) -> Iterator[str]:
             f"`within` ({within}) is under a step ({format_duration(step_ms)}), "
             "so it looks a whole step ahead; lengthen it, or shorten `step`"
         )
-    if rule.pending and (within_ms := _reach_ms(rule, config)) and rule.pending >= within_ms:
-        reach = "`within`" if rule.within else "the horizon"
+    if not (rule.pending or rule.lasting):
+        return
+    within_ms, wait = _reach_ms(rule, config), format_duration(rule.pending)
+    reach = f"{'`within`' if rule.within else 'the horizon'} ({format_duration(within_ms or 0)})"
+    meant = f'if only that long past the threshold matters, write lasting = "{wait}" instead'
+    if within_ms and rule.pending >= within_ms:
         yield (
-            f"`for` ({format_duration(rule.pending)}) is not shorter than {reach} "
-            f"({format_duration(within_ms)}), so the crossing comes before the warning; "
-            "shorten `for`"
+            f"`for` ({wait}) is not shorter than {reach}, so the crossing comes before the "
+            f"warning; shorten `for`{'' if rule.lasting else f', or {meant}'}"
+        )
+    elif not rule.lasting and (
+        rule.pending >= _LONG_WAIT * within_ms if within_ms else rule.within is None
+    ):
+        yield f"`for` ({wait}) delays the warning, but any one reading still breaches; {meant}"
+    if within_ms and rule.lasting and rule.lasting >= within_ms:
+        yield (
+            f"`lasting` ({format_duration(rule.lasting)}) is not shorter than {reach}, so it warns "
+            "only once the series is past the threshold; lengthen `within`"
+        )
+
+
+def _view_faults(rule: Rule, config: SeriesConfig) -> Iterator[str]:
+    table, view = config.settings, config.settings.view(rule)
+    for name, ms in (("lasting", rule.lasting), ("change_in", rule.change_in)):
+        if ms and table.step and ms < _STEP_SLACK * table.step:
+            yield (
+                f"`{name}` ({format_duration(ms)}) is under a step "
+                f"({format_duration(table.step)}), which readings cannot show; lengthen it"
+            )
+    if view.schedule and rule.lasting:
+        stretches = Schedule(view.schedule.hours).stretches(0, 2 * WEEK_MS)
+        if max(end - start for start, end in stretches) <= min(rule.lasting, WEEK_MS):
+            yield f"`during` is never open for longer than `lasting`, {_NEVER}"
+    if rule.lasting and table.hold:
+        yield (
+            "with `hold`, a value that has lasted is a breach only once the next reading comes; "
+            "have the device repeat its value"
+        )
+    if view.is_on_total and rule.below is not None and not (rule.during or rule.lasting):
+        yield (
+            "a total that `resets` starts each period under `below`; for a target, "
+            "add `during` with the time by which it is to be met"
         )
 
 
@@ -135,6 +176,8 @@ def _reach_ms(rule: Rule, config: SeriesConfig) -> int | None:
     if step_ms := config.settings.step:
         _, thresholds = config.plan(step_ms, clocked=True)
         return step_ms * (thresholds[config.rules.index(rule)].within or 1)
+    if not rule.within and (view := config.settings.view(rule)).period and view.is_on_total:
+        return view.period.longest_ms
     reach = rule.within or config.settings.horizon
     return parse_duration(reach) if isinstance(reach, str) else None
 

@@ -41,6 +41,8 @@ def _against_step(table: SeriesSettings, step_ms: int) -> Iterator[str]:
     step = f"a step ({format_duration(step_ms)})"
     if isinstance(table.horizon, str) and parse_duration(table.horizon) < step_ms:
         yield f"`horizon` ({table.horizon}) is under {step}, so the forecast covers one step"
+    if table.period and table.period.usual_ms < 2 * step_ms:
+        yield f"`resets` ({table.resets}) is under two steps, so no rule on the total can warn"
     for season in table.seasons or ():
         if (parse_duration(season) / step_ms if isinstance(season, str) else season) < 2:
             yield f"the season {season!r} is under two steps, so it is ignored"

@@ -29,7 +29,7 @@ def viewed(
 ) -> Viewed:
     """For readings in order, or with `aggregate`, for the steps' values."""
     view = settings.view(rule)
-    if view._replace(period=None).is_plain:
+    if view.is_on_each_reading:
         return Viewed(values, values, values)
     viewer, rows = Viewer(), np.empty((len(values), 3))
     for index, (time_ms, value) in enumerate(zip(times_ms.tolist(), values.tolist(), strict=True)):

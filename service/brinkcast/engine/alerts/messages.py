@@ -10,6 +10,7 @@ import orjson
 from brinkcast.core.messages import AlertMessage, Crossing, Eta, compose
 from brinkcast.engine.alerts.episode import RESOLVED, Episode
 from brinkcast.settings.rules import STALE, Rule
+from brinkcast.settings.views import as_tuple
 
 Message = dict[str, Any]
 STUCK = "stuck"  # the state, and the rule name, under which an unchanging value is reported
@@ -25,6 +26,8 @@ def episode_id(series: str, rule: str, time_ms: int, ordinal: int) -> str:
 def rule_alert(
     series: str, rule: Rule, episode: Episode, time_ms: int, value: float, crossing: Message
 ) -> Message:
+    during = list(as_tuple(rule.during))
+    view = {"lasting_ms": rule.lasting, "during": during, "change_in_ms": rule.change_in}
     return compose(
         AlertMessage,
         id=episode.id,
@@ -37,7 +40,8 @@ def rule_alert(
         above=rule.above,
         below=rule.below,
         labels=rule.labels,
-        **{name: crossing[name] for name in _FROM_CROSSING},
+        **{name: crossing[name] for name in _FROM_CROSSING & crossing.keys()},
+        **{name: setting for name, setting in view.items() if setting},
     )
 
 

@@ -19,7 +19,7 @@ import orjson
 from brinkcast.core.messages import Crossing, compose, compose_forecast
 from brinkcast.engine.alerts.messages import NO_ETA, Message
 from brinkcast.engine.model.template import Template, slot
-from brinkcast_models.auto.figures import PERCENT, READY, read_line, width_of
+from brinkcast_models.auto.figures import ARRAYS, PERCENT, READY, read_line, width_of
 from brinkcast_models.forecast import HIGHEST_AWAITED_LEVEL, Forecast
 from brinkcast_models.kernels import Array
 
@@ -51,6 +51,11 @@ class ForecastFormat:
     def read(self, line: Array) -> Forecast:
         return read_line(line, self._like)
 
+    def put(self, forecast: Forecast, line: Array) -> None:
+        """The inverse of `read`, but for the status."""
+        for name in ARRAYS:
+            line[getattr(self.places, name)] = getattr(forecast, name)
+
     def is_warm(self, forecast: Forecast) -> bool:
         awaited = self.awaited
         return forecast.ready and (awaited < 0 or not isnan(forecast.lower.item(awaited, 0)))
@@ -75,7 +80,10 @@ class ForecastFormat:
         remarks: Sequence[Message | None],
         lines: Array,
     ) -> list[bytes]:
-        """A message for each line. `remarks` are fields to add, or to put in place of others."""
+        """A message for each line.
+
+        `remarks` are fields to add, or to put in place of others; so are its `crossings`, by rule.
+        """
         self._template = self._template or Template(self._draft(), self.width, self.step_ms or 0)
         numbers = orjson.dumps(values)[1:-1].split(b",")
         heads = zip(map(orjson.dumps, names), times_ms, numbers, strict=True)
@@ -101,13 +109,18 @@ class ForecastFormat:
             status |= {"status": "warming_up", "warm_up": min(forecast.warm_up, _ALMOST_WARM)}
         if withheld:
             status["withheld_levels"] = withheld
+        fields: Message = {"point": forecast.point} | status | (remarks or {})
+        added = fields.pop("crossings", {})
+        crossings = {
+            rule: self.crossing(t, forecast) | added.get(rule, {})
+            for t, rule in enumerate(self.withins)
+        }
         # The record is NaN until it has outcomes, which orjson writes as null.
         message = compose_forecast(
             {level: (None, None) if level in withheld else band for level, *band in bands},
-            {rule: self.crossing(t, forecast) for t, rule in enumerate(self.withins)},
+            crossings,
             (forecast.coverage.tolist(), forecast.error_vs_naive.item(), forecast.brier.tolist()),
-            series=series, time_ms=time_ms, step_ms=self.step_ms, value=value,
-            **{"point": forecast.point} | status | (remarks or {}),
+            series=series, time_ms=time_ms, step_ms=self.step_ms, value=value, **fields,
         )  # fmt: skip
         return orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY)
 

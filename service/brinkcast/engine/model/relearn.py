@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from copy import copy
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from brinkcast.engine.config import SeriesConfig
 from brinkcast.engine.history.blocks import FeaturesByTime
 from brinkcast.engine.history.tiers import MOST_ROWS
-from brinkcast.engine.model.series_model import SeriesModel
+from brinkcast.engine.model.series_model import Relearning, SeriesModel
 from brinkcast.engine.time.aggregate import Bucket
 from brinkcast_models.kernels import Array
 from brinkcast_models.spec import DomainError
+from brinkcast_models.views.views import Views
 
 _MOST_RESTARTS = 3
 # Blends, intervals and calibration forget within a few thousand steps, so only the latest are
@@ -45,10 +47,30 @@ def relearn(
     config: SeriesConfig, rows: Array, features: FeaturesByTime, baseline: bool = False
 ) -> Relearnt:
     """A model that throws starts again after that row. Raises what it throws too often."""
-    settings = config.settings
+    return _teach(lambda: SeriesModel(config, failed=baseline), "all", rows, features)
+
+
+def learn_views(config: SeriesConfig, rows: Array, like: SeriesModel) -> Views:
+    """Only what the views of these rules need, at the step and horizon of a model that runs."""
+    settings = config.settings.model_copy(update={"horizon": like.horizon})
+
+    def new_model() -> SeriesModel:
+        model = SeriesModel(replace(config, settings=settings), copy(like.cadence))
+        model.learns_step = False
+        return model
+
+    views = _teach(new_model, "views", rows, {}).model.views
+    assert views
+    return views
+
+
+def _teach(
+    new_model: Callable[[], SeriesModel], what: Relearning, rows: Array, features: FeaturesByTime
+) -> Relearnt:
+    model, bucket = new_model(), Bucket()
+    config, settings = model.config, model.config.settings
     if settings.hold and settings.step and len(rows):  # its silent steps are work too
         rows = rows[rows["time"] >= rows["time"][-1] - MOST_ROWS * settings.step]
-    model, bucket = SeriesModel(config, failed=baseline), Bucket()
     restarts, newest_ms, error = 0, None, None
     steps = list(_steps(config, rows, bucket))
     model.skims = not settings.hold
@@ -57,15 +79,17 @@ def relearn(
             model.skims = False
         if newest_ms is not None and time_ms < newest_ms:
             model.rewind(time_ms)
-        newest_ms = time_ms
+        newest_ms, model.relearns = time_ms, what
         try:
             model.learn(time_ms, value, timed, features.get(time_ms))
         except Exception as thrown:
             if (restarts := restarts + 1) > _MOST_RESTARTS:
                 raise
-            model, error = SeriesModel(config, failed=baseline), thrown
+            model, error = new_model(), thrown
         model.held = value
-    model.skims = False
+    model.skims, model.relearns = False, None
+    if model.views:
+        model.views.answer()
     return Relearnt(model, bucket, error)
 
 

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from math import isfinite
+from typing import Any, Literal
 
+from brinkcast.engine.alerts.messages import Message
 from brinkcast.engine.config import SeriesConfig
 from brinkcast.engine.envelope import plain
 from brinkcast.engine.model.forecasts import known, shared_format
@@ -13,11 +15,15 @@ from brinkcast.engine.time.cadence import Cadence
 from brinkcast.engine.time.grid import Grid
 from brinkcast_models.parts import Features
 from brinkcast_models.pipeline import Pipeline, is_compiled, skim
-from brinkcast_models.spec import Spec
+from brinkcast_models.spec import Spec, Threshold
+from brinkcast_models.views.total import Total
+from brinkcast_models.views.views import Views
+from brinkcast_models.views.watch import Watch
 
 # What was learnt per step still roughly holds when the step changes by less than this factor.
 _SIMILAR_STEP = 1.6
 _MOST_HELD_STEPS = 2048  # of a longer silence only the end is learnt, to bound one reading's work
+Relearning = Literal["all", "views"]  # what is being taught a history, with no forecast being read
 
 
 class SeriesModel:
@@ -26,6 +32,7 @@ class SeriesModel:
         "can_defer",
         "config",
         "failed",
+        "forecast",
         "format",
         "grid",
         "held",
@@ -33,9 +40,11 @@ class SeriesModel:
         "holds",
         "learns_step",
         "pipeline",
+        "relearns",
         "skims",
         "step_ms",
         "thresholds",
+        "views",
     )
 
     def __init__(
@@ -50,6 +59,7 @@ class SeriesModel:
         self.held: float | None = None  # with `hold`, the value that silent steps have
         self.held_steps = 0  # learnt since the caller last set this to 0
         self.skims = False  # set while a new model is taught the oldest part of a long history
+        self.relearns: Relearning | None = None
         step_ms = config.settings.step
         self.cadence = Cadence.known(step_ms) if step_ms else cadence or Cadence()
         self.holds, self.learns_step = config.settings.hold, step_ms is None
@@ -61,8 +71,22 @@ class SeriesModel:
         """0 while the step rests on two readings, either of which may have a wrong time."""
         return (self.cadence.count > 2 and self.step_ms) or 0
 
+    @property
+    def horizon(self) -> int:
+        return self.pipeline.spec.horizon
+
     def probabilities(self) -> Sequence[float | None]:
-        return known(self.pipeline.forecast.probability.tolist())
+        return known(self.forecast.probability.tolist())
+
+    def view_fields(self) -> dict[str, Message]:
+        """By rule with a view: the fields of its `Crossing` that the figures do not give."""
+        if (views := self.views) is None:
+            return {}
+        return {
+            self.config.rules[t].name: view_fields(watch, watch.threshold, views.total)
+            | {"within_ms": self.step_ms and views.withins[t] * self.step_ms}
+            for t, watch in views.watches.items()
+        }
 
     def learn(self, time_ms: int, value: float, timed: bool, features: Features | None) -> int:
         """`observe`, `change_step` if that calls for it, and `advance`."""
@@ -79,7 +103,7 @@ class SeriesModel:
 
     def change_step(self, timed: bool) -> None:
         timed = timed or self.holds  # a change happens when it arrives
-        old_pipeline, old_step_ms = self.pipeline, self.step_ms
+        old_pipeline, old_views, old_step_ms = self.pipeline, self.views, self.step_ms
         self._build(0 if self.cadence.settling else old_pipeline.spec.horizon)
         # Readings without times were a step each all along, whatever a step turns out to be.
         fits = not timed or self.has_similar_step(old_step_ms)
@@ -87,6 +111,8 @@ class SeriesModel:
             self.grid = Grid()
             for time_ms, value in zip(self.cadence.times[:-1], self.cadence.values, strict=False):
                 self.advance(time_ms, value, timed, None)
+        elif self.views and old_views:
+            self.views.carry_over(old_views)
 
     def advance(
         self,
@@ -108,13 +134,8 @@ class SeriesModel:
             steps = grid.place(time_ms, self.step_ms)
         else:
             steps = grid.place_untimed(time_ms, self.pipeline.spec.step_ms)
-        if steps <= 0 or (defers and self.can_defer):
-            return steps
-        self.pipeline.skip(steps - 1)
-        if self.skims:
-            skim(self.pipeline, value, round(grid.anchor_ms or 0), features)
-        else:
-            self.pipeline.step(value, round(grid.anchor_ms or 0), features)
+        if not (defers and self.can_defer):
+            self._step(time_ms, round(grid.anchor_ms or 0), value, steps, features)
         return steps
 
     def is_late(self, time_ms: int) -> bool:
@@ -126,8 +147,10 @@ class SeriesModel:
         self.cadence.forget_after(time_ms)
 
     def carry_over(self, old: SeriesModel) -> bool:
-        """Take over what `old` has learnt. False if it does not fit, and nothing was taken."""
+        """Take over what `old` has learnt, but for its views. False if it does not fit."""
         if old.failed or not self.has_similar_step(old.step_ms):
+            return False
+        if old.config.settings.resets != self.config.settings.resets:
             return False
         if not self.pipeline.carry_over(old.pipeline):
             return False
@@ -142,6 +165,7 @@ class SeriesModel:
             "held": self.held,
             "horizon": self.pipeline.spec.horizon,
             "model": self.pipeline.state(),
+            "views": self.views and self.views.state(),
         }
 
     @classmethod
@@ -150,24 +174,57 @@ class SeriesModel:
         model.grid = Grid(**{k: v for k, v in state["grid"].items() if k != "jumps"})  # format 1
         model.held = state.get("held")
         model.pipeline.restore(state["model"])
+        if model.views:
+            model.views.restore(state["views"])
         return model
 
     def _advance_held(self, time_ms: int, value: float, features: Features | None) -> int:
         steps = self.grid.place_fixed(time_ms, self.step_ms)
         anchor_ms = round(self.grid.anchor_ms or 0)
+        silent = 0 if self.held is None or steps <= 0 else min(steps - 1, _MOST_HELD_STEPS)
+        for back in range(silent, 0, -1):
+            then_ms = anchor_ms - back * (self.step_ms or 0)
+            length = steps - silent if back == silent else 1
+            self._step(then_ms, then_ms, self.held or 0.0, length, None, is_held=True)
+        self._step(time_ms, anchor_ms, value, 1 if silent else steps, features)
         if steps > 0:
-            silent = 0 if self.held is None else min(steps - 1, _MOST_HELD_STEPS)
-            self.pipeline.skip(steps - 1 - silent)
-            for back in range(silent, 0, -1):
-                self.pipeline.step(self.held or 0.0, anchor_ms - back * (self.step_ms or 0))
-            self.pipeline.step(value, anchor_ms, features)
             self.held, self.held_steps = value, self.held_steps + silent
         return steps
+
+    def _step(
+        self,
+        time_ms: int,
+        grid_ms: int,
+        value: float,
+        steps: int,
+        features: Features | None,
+        is_held: bool = False,
+    ) -> None:
+        """One more reading for the same step teaches no model, but a view sees it."""
+        if views := self.views:
+            value = views.learn(time_ms, value, max(steps, 0), self.skims, is_held)
+        if self.relearns == "views":
+            return
+        if steps > 0:
+            self.pipeline.skip(steps - 1)
+            if self.skims:
+                skim(self.pipeline, value, grid_ms, features)
+            else:
+                self.pipeline.step(value, grid_ms, features)
+        if views and not (self.skims or is_held):
+            views.keep_record() if self.relearns else views.answer(files=True)
 
     def _build(self, kept_horizon: int) -> None:
         self.step_ms = self.cadence.step_ms
         spec, self.thresholds = self.config.plan(self.step_ms, self.cadence.clocked, kept_horizon)
-        self.pipeline = Pipeline(_baseline(spec) if self.failed else spec, self.thresholds)
+        spec, config = _baseline(spec) if self.failed else spec, self.config
+        if config.has_views:
+            rules = list(zip(config.views, self.thresholds, strict=True))
+            self.views: Views | None = Views(spec, self.step_ms, config.settings.period, rules)
+        else:
+            self.views = None
+        self.pipeline = self.views.pipeline if self.views else Pipeline(spec, self.thresholds)
+        self.forecast = (self.views or self.pipeline).forecast
         self.can_defer = self.config.is_plain and is_compiled(self.pipeline)
         reaches = (threshold.within or spec.horizon for threshold in self.thresholds)
         withins = tuple(zip((rule.name for rule in self.config.rules), reaches, strict=True))
@@ -177,6 +234,15 @@ class SeriesModel:
         if self.step_ms is None or other_ms is None:
             return False
         return 1 / _SIMILAR_STEP < self.step_ms / other_ms < _SIMILAR_STEP
+
+
+def view_fields(watch: Watch, threshold: Threshold, total: Total | None) -> Message:
+    fields: Message = {"crossed": watch.is_past(threshold)}
+    if watch.view.change_ms and isfinite(change := watch.viewer.signal):
+        fields["change"] = float(f"{change:.12g}")  # without the noise of the subtraction
+    if total and watch.view.is_on_total:
+        fields["resets_ms"] = total.running.end_ms
+    return fields
 
 
 def _baseline(spec: Spec) -> Spec:

@@ -12,8 +12,11 @@ from numba.core import event
 from brinkcast.engine.model.forecasts import ForecastFormat
 from brinkcast.settings.root import Settings
 from brinkcast.settings.series import DEFAULT_HORIZON, SeriesSettings
-from brinkcast_models.pipeline import Pipeline
+from brinkcast_models.pipeline import Pipeline, row_of
 from brinkcast_models.spec import Threshold
+from brinkcast_models.views.breach_steps import BreachSteps
+from brinkcast_models.views.paths import count_paths
+from brinkcast_models.views.view import View
 
 log = logging.getLogger(__name__)
 
@@ -53,3 +56,6 @@ def warm_up(settings: Settings) -> None:
             pipeline.skip(2)
             pipeline.watch([Threshold(below=1.0)])
             pipeline.crossing(Threshold(above=2.5))
+        # A rule with a view can be added at any time.
+        steps = BreachSteps(View(), 0, _HOUR_MS, DEFAULT_HORIZON, None)
+        count_paths(row_of(pipeline), pipeline.forecast.point, steps, 3.0, 1, 0)

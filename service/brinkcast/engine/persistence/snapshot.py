@@ -20,7 +20,6 @@ from brinkcast.engine.time.gaps import Gaps
 
 def dump(series: Series) -> bytes:
     """The config is included, as the journal must be replayed under the settings it met."""
-    late = series.late_episodes
     return seal(
         {
             "name": series.name,
@@ -37,8 +36,8 @@ def dump(series: Series) -> bytes:
             "gaps": series.gaps.state(),
             "clock": plain(series.clock),
             "backlog": plain(series.backlog),
-            "late_episodes": [late.spans, plain(late.bucket)],
-            "episodes": [plain(episode) for episode in series.episodes],
+            "late_episodes": series.late_episodes.state(),
+            "episodes": [episode.as_data() for episode in series.episodes],
             "track": series.model.state() if series.count else None,
         }
     )
@@ -64,9 +63,8 @@ def load(name: str, data: bytes, likely_config: SeriesConfig) -> Series:
         series.gaps, series.clock = Gaps.from_state(state["gaps"]), Clock(**state["clock"])
         series.backlog = Backlog(**state["backlog"])
         series.failures = ModelFailures(**state["failures"])
-        spans, bucket = state["late_episodes"]
-        series.late_episodes = LateEpisodes(spans, Bucket(**bucket))
-        series.episodes = [Episode(**episode) for episode in state["episodes"]]
+        series.late_episodes = LateEpisodes.from_state(*state["late_episodes"])
+        series.episodes = [Episode.from_data(episode) for episode in state["episodes"]]
         series.probabilities = series.model.probabilities()
     except (Damaged, NewerFormat):
         raise
