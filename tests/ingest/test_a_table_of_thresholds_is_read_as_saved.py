@@ -127,6 +127,7 @@ def test_a_refusal_names_the_line(tmp_path, rows, cause):
         ("series,above,belwo\na,5,1", "'belwo'"),
         ("series,above,above\na,1,2", "line 1 has the column 'above' twice"),
         ("", "is empty"),
+        ("series,above,unit\na,10k,B", "line 2: 'above' is in 'k', but the unit is 'B'"),
         ("series,above,label.my-team\na,1,x", "line 1: 'my-team' is not a label name"),
         ("series,above,labels\na,1,ops", "line 2: write labels as in"),
         ("series,above,labels\na,1,1st=x", "line 2: '1st' is not a label name"),

@@ -36,3 +36,14 @@ def test_only_what_is_wrong_now_reaches_alertmanager_and_with_its_labels(
     assert set(dict(hook.heard)) == set(alertmanager.active()) == {still}
     labels = alertmanager.active()[still]["labels"]
     assert (labels["host"], labels["team"], labels["alertname"]) == ("still", "db", "full")
+
+
+def test_a_delay_over_max_age_mutes_nothing(launch, request, work):
+    hook = Hook()
+    request.addfinalizer(hook.close)
+    # It passes the threshold two steps after its history, as seen 20 minutes late.
+    prometheus = launch(Prometheus).start()
+    query = f"10 + 89 * (time() > bool {int(time.time()) - 1200 + 2})"
+    lines = 'name = "late"', 'step = "1s"', 'history = "1m"', 'delay = "20m"'
+    work(prometheus_source(prometheus.url, query, *lines, RULE, f'[[notify]]\nurl = "{hook.url}"'))
+    until(lambda: ("late", "breached") in hook.heard, 30, lambda: hook.heard)

@@ -263,7 +263,11 @@ class _ThresholdReader:
         text, unit = units.split_unit(cell)
         value, stated = self._number(side, cell, text), unit or self._units.get(side)
         if stated and wanted:
-            if (base := units.common_base([wanted, stated])) is not None:
+            if stated == wanted:
+                return value, ""
+            # Not as counts, where 10k would be a hundred-thousandth of a B, for billion.
+            base = units.common_base([wanted, stated])
+            if base is not None and base != units.COUNT:
                 return units.convert(value, stated, wanted, base), ""
             if row.description.unit and units.is_known(stated) and units.is_known(wanted):
                 raise ValueError(f"{side!r} is in {quote(stated)}, but the unit is {quote(wanted)}")

@@ -61,7 +61,8 @@ class Subscriber:
         self._source, self._writer, self._report = source, writer, report
         self._payloads = Payloads(source)
         store = writer.store
-        self._cursor = cursor = Cursor(**as_fields(store.cursor))
+        stored = as_fields(store.cursor)  # which may be that of another kind of source
+        self._cursor = cursor = Cursor(**stored) if "topics" in stored else Cursor()
         wanted_id = source.client_id or f"brinkcast{store.id}"
         # A restored backup has the live service's id, and a given id may be anybody's.
         is_known = (cursor.wanted_id, cursor.redis_id) == (wanted_id, store.redis_id)
