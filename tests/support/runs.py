@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from brinkcast.core.reading import Reading
 from brinkcast.engine.config import SeriesConfigs
+from brinkcast.engine.drivers import DriverValues
 from brinkcast.engine.series import Series
 from brinkcast.settings.root import Settings
 from brinkcast_models import catalog
@@ -68,7 +69,7 @@ def feed(series, readings):
 
 def undisturbed(config, readings):
     configs, known, said = SeriesConfigs(settings_of(config)), {}, Said([], [])
-    for reading in readings:
+    for reading in map(DriverValues(settings_of(config)).attach, readings):
         name = reading.series
         if name not in known:
             known[name] = Series(name, configs.of(name))

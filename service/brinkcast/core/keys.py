@@ -35,7 +35,7 @@ class Keys:
         self.events = f"{prefix}:events"  # stream: lost entries, rebuilt and expired series
 
         self.meta = f"{prefix}:meta"  # hash: format, cursor, owner, fence, rules in force
-        self.cursor = f"{prefix}:cursor"  # hash: a spare copy of the cursor in `meta`
+        self.cursor = f"{prefix}:cursor"  # hash: a spare of `meta`'s cursor; the drivers' values
         self.workers = f"{prefix}:workers"  # sorted set: worker -> when it counts as dead
         self.control = f"{prefix}:control"  # stream: commands that the owner has yet to apply
         self.rules = f"{prefix}:rules"  # hash: name -> rule created over HTTP

@@ -51,6 +51,7 @@ class Batch:
         self.oldest_ms: int | None = None  # when its first entry arrived
         self.command: bytes | None = None  # the id of the last that is applied
         self.rules: bytes | None = None
+        self.drivers: bytes | None = None  # their latest values, if any has changed
         self.forecasts: list[tuple[str, bytes] | Literal[False]] = []  # series and message, by slot
         self.changes: dict[str, Change] = {}
         self.checkpoints: dict[str, Checkpoint] = {}  # by series, from after its records

@@ -87,6 +87,7 @@ class Committer:
             "position": self.position,
             "commands_from": batch.command and id_after(batch.command),
             "rules": batch.rules,
+            "drivers": batch.drivers,
             "forecasts": batch.forecasts,
             "alerts": batch.alerts(),
             "rejected": batch.rejected(),

@@ -17,6 +17,8 @@ from functools import partial
 from typing import TypeVar
 
 from brinkcast.core.keys import Keys
+from brinkcast.core.reading import Reading
+from brinkcast.engine.drivers import DriverValues
 from brinkcast.ingest.entries import Decoder
 from brinkcast.settings.rules import Rule
 from brinkcast.store.batch import Batch
@@ -73,6 +75,7 @@ class Consumer:
         self._loader = Loader(redis, keys, self.table, partial(self._retry, "load"), self._landed)
         self.stopping = False  # set it to end the run after the batch in hand
         self._checkpoints, self._alert_log = Checkpoints(), AlertLog(keys)
+        self._drivers = DriverValues(settings)
         self._batch = Batch()
         self._batch_size = 64.0  # readings; follows how quick the models are
         self._commands: deque[Command] = deque()
@@ -120,6 +123,7 @@ class Consumer:
     async def _resume(self) -> None:
         alerts = await self._retry("load", partial(fetch_open_alerts, self._redis, self._keys))
         self.table.open, self.table.listed = OpenAlerts(alerts), await self._count_series()
+        await self._load_drivers()
         stored, finding = self._lease_state.rules, self._lease_state.finding
         if finding:
             self._report(*FINDINGS[finding])
@@ -129,6 +133,13 @@ class Consumer:
         # Commit even with nothing new: a changed `trim` or `keep_forecasts` may free a full Redis.
         self._batch.cursor = self._lease_state.cursor
         await self._settle()
+
+    async def _load_drivers(self) -> None:
+        saved = await self._retry("load", partial(self._redis.hget, self._keys.cursor, "drivers"))
+        try:
+            self._drivers = DriverValues(self._settings, saved)
+        except ValueError as error:
+            self._report("repaired", f"{error}; each is used again from its next reading")
 
     async def _set_rules(self, rules: list[Rule] | None, check: bool = False) -> None:
         """None stands for rules that are lost or damaged."""
@@ -175,6 +186,7 @@ class Consumer:
             await self._commit()
             earlier, self._revision = self._revision, self._worker.live.revision
             self._settings = self._revision.settings
+            self._drivers.configure(self._settings)
             await in_turns(self.table.set_settings(self._settings, self._batch))
             for event in self._revision.events_since(earlier):
                 self._batch.event(*event)
@@ -187,6 +199,7 @@ class Consumer:
         if self._commands:
             count = min(count, chunk.count_up_to(self._commands[0].after))
         arrivals, slots = await self._loader.gather(chunk, count, room, self._batch)
+        self._attach_drivers(arrivals)
         if not slots:
             return
         began = time.perf_counter()
@@ -202,6 +215,18 @@ class Consumer:
             await in_thread(applier.slow_work(slow))
             self.table.busy = slow = {}
         self._batch_size = len(arrivals) * _BATCH_S / (time.perf_counter() - began)
+
+    def _attach_drivers(self, arrivals: Arrivals) -> None:
+        drivers, results = self._drivers, arrivals.results
+        has_drivers = drivers.has_drivers
+        for slot, result in enumerate(results):
+            if type(result) is Reading and (result.features or has_drivers):
+                results[slot] = drivers.attach(result)
+        for kind, detail, series in drivers.events:
+            log.warning("series %r: %s", series, detail)
+            self._batch.event(kind, detail, series)
+        drivers.events.clear()
+        self._batch.drivers = drivers.save()
 
     async def _apply_command(self, command: Command) -> None:
         await self._commit()

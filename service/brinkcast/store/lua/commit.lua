@@ -162,6 +162,7 @@ for _, key in ipairs({meta, spare}) do
   call('HSET', key, 'cursor', args.cursor, 'begun', args.begun, 'position', args.position)
 end
 if args.commands_from then call('XTRIM', control, 'MINID', args.commands_from) end
+if args.drivers then call('HSET', spare, 'drivers', args.drivers) end
 if args.rules then call('HSET', meta, 'rules', args.rules) end
 if args.trim then -- the last entry stays to be looked at, unless it may be what fills Redis
   call('XTRIM', stream, 'MINID', args.full and args.full.keep_from or args.cursor)
