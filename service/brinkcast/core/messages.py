@@ -81,6 +81,9 @@ class AlertMessage(BaseModel):
     change_in_ms: int | None = Field(None, description="It is on the change over this time")
     change: float | None = Field(None, description="That change; `value` is the reading")
     resets_ms: int | None = Field(None, description="When the running total starts again")
+    drivers: dict[str, float] | None = Field(
+        None, description="How far each moved the forecast, if by more than its likely error"
+    )
     reason: str | None = Field(None, description="Why it resolved, if not by calming down")
     late: bool = Field(False, description="Found in readings that came late, and already over")
 

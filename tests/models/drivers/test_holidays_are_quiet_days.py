@@ -27,7 +27,7 @@ def effect_on(day, values, step_ms, holidays=(WEDNESDAY,), zone="UTC"):
 def test_a_first_holiday_differs_from_its_weekday_as_the_quiet_day_does(steps, quiet, sign):
     times = np.arange(WEDNESDAY * steps)
     work = sign * (0.5 / steps + np.sin(np.pi * (times % steps) / steps) ** 2)
-    values = 0.3 * times / steps + work * ((times // steps + 3) % 7 != quiet)
+    values = 0.1 * times / steps + work * ((times // steps + 3) % 7 != quiet)
     effect = effect_on(WEDNESDAY, values, DAY_MS // steps)
     np.testing.assert_allclose(effect, -work[:steps], atol=1e-3)
 
@@ -37,6 +37,11 @@ def test_a_holiday_follows_the_series_own_clock():
     values = 1.0 * ((local_hours // 24 + 3) % 7 < 5)
     effect = effect_on(WEDNESDAY, values, HOUR_MS, zone="America/New_York")
     assert effect.tolist() == [0] * 5 + [-1] * 19
+
+
+def test_a_total_that_grows_on_workdays_is_left_alone():
+    values = np.cumsum((np.arange(WEDNESDAY * 24) // 24 + 3) % 7 < 5) * 1.0
+    assert not effect_on(WEDNESDAY, values, HOUR_MS).any()
 
 
 def test_a_series_with_no_weekly_pattern_learns_from_its_earlier_holidays():

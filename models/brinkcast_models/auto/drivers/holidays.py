@@ -25,6 +25,7 @@ DAYS = 7 * WEEKS
 EARLIER = 5  # holidays that are remembered
 MAX_BINS = 96  # a day of quarter hours
 LIKELY_QUIET = np.array([1, 1, 1, 1, 1, 2, 2])  # from Monday; a few hot Mondays are no weekend
+ACCUMULATING = 2.0  # a series that gains this many times its weekly swing each week is a total
 CHANCE = 4.0  # in variances: a difference of two standard errors counts for nothing
 SLACK = 0.05  # in steps; a reading this early still belongs to the next bin
 SQUARED_QUARTILE = 1.323  # the upper quartile of a standard normal's square
@@ -115,6 +116,8 @@ class Holidays(StoredAttributes, Part):
         offsets = weeks - _median(weeks.swapaxes(0, 1))[:, None]
         usual, samples = _median(offsets), np.isfinite(offsets).sum(axis=0).mean()
         noise = _variance(np.diff(offsets, axis=0)) / 2
+        if 7 * abs(slope) > ACCUMULATING * np.abs(np.nan_to_num(usual)).max():
+            noise = math.inf  # a total does not fall back to a quiet day's level
         self._level = _median(weeks[-1] - usual)
         usual = np.roll(usual, weekday((), self._day), axis=0)
         quiet = usual[np.argmax(LIKELY_QUIET * np.nan_to_num(np.abs(usual)).sum(axis=1))]

@@ -254,4 +254,7 @@ def _baseline(spec: Spec) -> Spec:
         crossing="paths",
         transforms=(),
         bias_adjust=False,
+        holidays=(),
+        drivers=(),
+        ahead=None,
     )

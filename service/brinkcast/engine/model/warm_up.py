@@ -42,7 +42,9 @@ class _CompileNotice(event.Listener):
 def warm_up(settings: Settings) -> None:
     specs = [s.spec(DEFAULT_HORIZON, _HOUR_MS) for s in (SeriesSettings(), *settings.series)]
     kinds = {
-        (s.model, s.intervals, s.crossing): replace(s, transforms=(), bias_adjust=False)
+        (s.model, s.intervals, s.crossing, bool(s.drivers)): replace(
+            s, transforms=(), bias_adjust=False
+        )
         for s in specs
     }
     threshold = Threshold(above=3.0)
