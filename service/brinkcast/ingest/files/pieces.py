@@ -71,20 +71,22 @@ class Pieces:
                     row for f, cells in zip(finders, piece, strict=False) for row in f.rows(cells)
                 ]
                 if number not in whole:
-                    picked = _pick(new, size, number, last + 1)
+                    # A wide table has something new in many rows, which must not add up.
+                    has_room = len(sample[-1]) < 2 * _SAMPLE_PIECES * size
+                    picked = _pick(new, _AROUND_NEW * has_room, size, number, last + 1)
             for column, cells in zip(sample, piece, strict=True):
                 column += map(cells.__getitem__, picked)
         return replace(self._last, columns=sample[:-1], rows=sample[-1])
 
 
-def _pick(new: list[int], size: int, number: int, pieces: int) -> list[int]:
+def _pick(new: list[int], around: int, size: int, number: int, pieces: int) -> list[int]:
     """The rows of a piece that are near something new, or in a glimpse."""
-    rows = {near for row in new for near in range(row - _AROUND_NEW, row + _AROUND_NEW)}
+    rows = {near for row in new for near in range(row - around, row + around + 1)}
     for glimpse in range(_GLIMPSES):
         piece, share = divmod(glimpse * pieces, _GLIMPSES)
         if piece == number:
             start = size * share // _GLIMPSES
-            rows.update(range(start, start + _GLIMPSE_ROWS))
+            rows.update(range(start, start + min(_GLIMPSE_ROWS, size // 50 + 1)))
     return sorted(row for row in rows if 0 <= row < size)
 
 
