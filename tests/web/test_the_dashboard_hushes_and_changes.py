@@ -41,7 +41,7 @@ def test_an_alert_is_silenced_from_its_row_until_the_silence_is_ended(stream, si
     page.get_by_label("End the silence").click()
     expect(silenced).to_have_count(0)
     assert site.get("/api/silences")["silences"] == []
-    expect(part(page, "silences")).to_contain_text("ended early")
+    expect(part(page, "ended")).to_contain_text("ended early")
 
 
 def test_a_planned_silence_is_listed_but_covers_nothing_yet(stream, site, page):

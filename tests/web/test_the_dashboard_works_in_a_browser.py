@@ -157,9 +157,7 @@ def test_an_early_chance_far_beyond_the_horizon_is_not_read_off_the_curve(
     headline(page).to_have_text(
         "82% likely to pass 90 within 30 d if nobody steps in; most likely in about 12 d"
     )
-    expect(part(page, "verdict")).to_contain_text(
-        "only the first 24 min. This is an early estimate"
-    )
+    expect(part(page, "verdict")).to_contain_text("This is an early estimate")
     expect(page.locator(".row")).to_contain_text("82% in 30 d")
     page.locator("[data-part=curves] .u-over").hover()
     expect(page.locator("[data-part=curves] .tip")).to_have_text("Within 12 d\nhot: 50%")
@@ -260,17 +258,25 @@ def test_an_absurd_reading_does_not_flatten_the_chart(filled, page):
 def test_numbers_and_times_are_worded_for_people(filled, page):
     page.goto(filled[0].http)
     said = page.evaluate("""async () => {
-      const { sentence, number, duration, chance } = await import("./static/words.js");
+      const { duration, chance } = await import("./static/words.js");
+      const { event, sentence, went } = await import("./static/conditions.js");
+      const { number } = await import("./static/quantities.js");
       return [
         sentence({ above: 90 }, { probability: 0.82, within_ms: 18e4, eta_ms: { p50: 12e4 } }),
         sentence({ below: 2, above: 6 }, { probability: 0.1, within_ms: 9e4, eta_ms: {} }),
         number(1e9 + 0.52, 6), number(1.234e-9), number(0, 0), number(71.3456, 20), number(1e38),
         duration(500), duration(1500), duration(0), duration(36e5), chance(1),
+        event({ above: 8, unit: "°C", lasting: "20m", during: ["Sat", "Sun"] }),
+        event({ above: 5, below: -2, change_in: "10m" }),
+        went({ above: 5, below: -2, change_in_ms: 6e5, change: -3, value: 70 }),
       ];
     }""")
     assert said == [
         "82% likely to pass 90 within 3 min; most likely in about 2 min",
         "10% likely to leave the band from 2 to 6 within 90 s",
-        *("1000000000.5", "1.23e-9", "0", "71.3", "1e+38"),
+        *("1,000,000,000.5", "1.23e-9", "0", "71.3", "1e+38"),
         *("500 ms", "1500 ms", "0 s", "1 h", ">99%"),
+        "stay above 8 °C for 20m during Sat and Sun",
+        "rise by more than 5 or fall by more than 2 in 10m",
+        "Fell by more than 2 in 10 min",
     ]

@@ -30,6 +30,8 @@ def test_replies_fit_the_openapi_document(filled):
         schema = content["application/json"]["schema"] | {"components": document["components"]}
         for name in ("rising", "new"):
             needed = {"crossing": {"above": 50}, "forecast": {"series": name, "at": 2**45}}
+            needed["calendar"] = {"series": name, "from": 0, "to": 10**10, "during": "Sat"}
+            needed["far"] = {"series": name, "within": "1d"}
             query = needed.get(path.rpartition("/")[2], {})
             reply = site.get(path.format(name=name, id=stream.alerts()[-1]["id"]), **query)
             Draft202012Validator(schema).validate(reply)

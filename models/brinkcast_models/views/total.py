@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaincc
+from scipy.special import gammaincc, gammaincinv
 
 from brinkcast_models.calendar import Holidays
 from brinkcast_models.forecast import Floats, Forecast
@@ -57,15 +57,16 @@ class Total:
 
     def chance_over(self, limit: float, steps: Array, step_ms: int) -> Floats:
         """That the total is over the limit so many steps ahead. NaN until it has a rate."""
-        now_ms, room = self.running.last_ms, limit - self.running.last
+        room = limit - self.running.last
         if room < 0 or not len(steps):
             return np.ones(len(steps))
-        if (ahead := self._ahead or self._look_ahead()) is None:
-            return np.full(len(steps), np.nan)
-        work, squared = self._work(now_ms, now_ms + steps * step_ms)
-        mean, spread, lumpiness = (np.maximum(np.interp(work, AHEAD, one), TINY) for one in ahead)
-        shape = np.clip(mean**2 / (spread**2 + lumpiness * squared), 1 / _SHARPEST, _SHARPEST)
-        return np.where(mean > TINY, gammaincc(shape, room * shape / mean), 0.0)
+        mean, shape = self._to_come(steps, step_ms)
+        return np.where(mean <= TINY, 0.0, gammaincc(shape, room * shape / mean))
+
+    def quantiles(self, shares: Floats | float, steps: Array, step_ms: int) -> Floats:
+        """By share and step: what the total stays under with that chance. NaN with no rate."""
+        mean, shape = self._to_come(steps, step_ms)
+        return self.running.last + gammaincinv(shape, np.asarray(shares)[..., None]) * mean / shape
 
     def roll(self, unrolled: Forecast, out: Forecast, step_ms: int | None) -> None:
         """Give `out` the point and bounds of the total, from those of the total without resets."""
@@ -95,6 +96,15 @@ class Total:
         self._profile.restore(state["profile"])
         part, self._rise, self._in_glitch = state["pending"]
         self._part, self._ahead = list(part), None
+
+    def _to_come(self, steps: Array, step_ms: int) -> tuple[Floats, Floats]:
+        """The mean and the shape of what is added by each of these steps."""
+        if (ahead := self._ahead or self._look_ahead()) is None:
+            return np.full(len(steps), np.nan), np.full(len(steps), np.nan)
+        now_ms = self.running.last_ms
+        work, squared = self._work(now_ms, now_ms + steps * step_ms)
+        mean, spread, lumpiness = (np.maximum(np.interp(work, AHEAD, one), TINY) for one in ahead)
+        return mean, np.clip(mean**2 / (spread**2 + lumpiness * squared), 1 / _SHARPEST, _SHARPEST)
 
     def _with_rise(self) -> list[float]:
         if self._rise is None:

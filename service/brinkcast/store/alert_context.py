@@ -11,11 +11,24 @@ import orjson
 from brinkcast.core.keys import Keys
 from brinkcast.core.reading import Reading
 from brinkcast.engine.history.tiers import LEAST_TAIL_ROWS
+from brinkcast.engine.model.far import beyond_horizon
 from brinkcast.engine.series import Series
 from brinkcast.store.connection import Redis
 
 MOST_CONTEXTS = 1000  # of a stream's latest episodes; those that are open keep theirs too
+_FAR_STEPS = 96
 _HEADER = struct.Struct("<Hqd")  # rows, and the reading; their times, values and the message follow
+
+
+def with_far_forecast(series: Series, reading: Reading, message: bytes, within_ms: int) -> bytes:
+    """Adds `far`, if the rule looks past the horizon and the model has not gone on since."""
+    model = series.model
+    if not model.step_ms or series.origin_ms != reading.time_ms:
+        return message
+    far = beyond_horizon(model, within_ms // model.step_ms, _FAR_STEPS)
+    if not far["ahead_ms"]:
+        return message
+    return orjson.dumps(orjson.loads(message) | {"far": far | {"time_ms": reading.time_ms}})
 
 
 def pack_context(series: Series, reading: Reading, message: bytes) -> bytes:
@@ -41,4 +54,5 @@ async def fetch_context(redis: Redis, keys: Keys, alert_id: str) -> dict[str, An
     except (struct.error, ValueError):
         return None
     before = sorted([t, v] for t, v in zip(times, values, strict=True) if t < time_ms)
-    return {"forecast": forecast, "readings": [*before, [time_ms, value]]}
+    far = forecast.pop("far", None) if isinstance(forecast, dict) else None
+    return {"forecast": forecast, "far": far, "readings": [*before, [time_ms, value]]}

@@ -23,6 +23,7 @@ from brinkcast.web.episodes import EPISODES, Episodes
 from brinkcast.web.hub import HUB, Hub
 from brinkcast.web.open_alerts import OPEN_ALERTS, OpenAlertCache
 from brinkcast.web.openapi import describe
+from brinkcast.web.outlooks import OUTLOOKS, Outlooks
 from brinkcast.web.replicas import REPLICAS, Replicas
 from brinkcast.web.routes import ROUTES
 from brinkcast.web.routes.monitoring import WORKER
@@ -53,7 +54,7 @@ def build_app(worker: Worker) -> web.Application:
         Replicas(streams),
         Hub(streams),
     )
-    app[EPISODES] = Episodes(streams)
+    app[EPISODES], app[OUTLOOKS] = Episodes(streams), Outlooks(streams, worker)
     for route in ROUTES:
         route.add_to(app.router)
     app.router.add_get("/api/openapi.json", _get_openapi)

@@ -15,6 +15,7 @@ from aiohttp import web
 
 from brinkcast.core.keys import Keys
 from brinkcast.core.messages import AlertMessage
+from brinkcast.engine.alerts.tally import Alert
 from brinkcast.store import queries
 from brinkcast.store.connection import Redis
 from brinkcast.store.inbox import id_order
@@ -29,6 +30,9 @@ class Indexed:
     id: str
     stream: str
     series: str
+    rule: str
+    has_threshold: bool  # as it has unless the series was stale or stuck
+    alert: Alert = field(default_factory=Alert, compare=False)  # what came of it
     end_ms: int | None = field(default=None, compare=False)
     entries: list[bytes] = field(default_factory=list, compare=False)  # its messages' entry ids
 
@@ -51,8 +55,12 @@ class _Index:
             self._drop_before(oldest)
 
     def _add(self, entry_id: bytes, message: AlertMessage, stream: str) -> None:
-        first = Indexed(message.since_ms, message.id, stream, message.series)
-        episode = self.episodes.setdefault(message.id, first)
+        if (episode := self.episodes.get(message.id)) is None:
+            has_threshold = message.above is not None or message.below is not None
+            episode = self.episodes[message.id] = Indexed(
+                message.since_ms, message.id, stream, message.series, message.rule, has_threshold
+            )
+        episode.alert.follow(message)
         episode.entries.append(entry_id)
         episode.end_ms = message.time_ms if message.state == "resolved" else None
         self.episodes.move_to_end(message.id)

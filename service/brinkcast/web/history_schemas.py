@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from brinkcast.web.schemas import OneSeries, OneStream, Reply
+from brinkcast.web.schemas import About, OneSeries, OneStream, Reply
 
 _FURTHEST_MS = 2**62
 
@@ -32,10 +32,11 @@ class HistoryQuery(OneSeries):
         return self
 
 
-class SeriesHistory(Reply):
+class SeriesHistory(About):
     """One entry for each step that had a reading, or for each block of steps, oldest first."""
 
     series: str
+    resets: str | None = Field(description="Its setting, if it is a running total")
     time_ms: list[int]
     value: list[float] = Field(description="The step's value, or the block's mean")
     low: list[float]

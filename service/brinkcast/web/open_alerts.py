@@ -30,6 +30,9 @@ class Open(NamedTuple):
     age: int  # minus the time that it came to its state
     rule: str
     data: bytes
+    id: str
+    series: str
+    stream: str
 
     @property
     def state(self) -> str:
@@ -39,7 +42,8 @@ class Open(NamedTuple):
 class Board:
     """One stream's open alerts."""
 
-    def __init__(self) -> None:
+    def __init__(self, stream: str) -> None:
+        self._stream = stream
         self.runs: list[list[Open]] = []  # each is sorted
         self.by_series: dict[str, tuple[Open, ...]] = {}  # and so is each of these
         self.counts: Counter[str] = Counter()
@@ -50,7 +54,8 @@ class Board:
             message = queries.parse_message(AlertMessage, data)
             if message is None or message.state not in STATES:
                 continue
-            alert = Open(STATES.index(message.state), -message.time_ms, message.rule, data)
+            rank = STATES.index(message.state), -message.time_ms, message.rule
+            alert = Open(*rank, data, message.id, message.series, self._stream)
             others = self.by_series.get(message.series, ())
             if all(other.rule != alert.rule for other in others):
                 self.by_series[message.series] = tuple(sorted([*others, alert]))
@@ -80,7 +85,7 @@ OPEN_ALERTS = web.AppKey("open_alerts", OpenAlertCache)
 
 
 async def _read_board(redis: Redis, keys: Keys) -> Board:
-    board = Board()
+    board = Board(keys.stream)
     async for piece in queries.hash_values(redis, keys.open, _ALERTS_AT_ONCE):
         board.add(piece)
     return board

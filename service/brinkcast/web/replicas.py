@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import asyncio
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 from aiohttp import web
 
 from brinkcast.core.keys import Keys
 from brinkcast.engine.config import SeriesConfig, SeriesConfigs
 from brinkcast.engine.persistence import journal
-from brinkcast.engine.persistence.recovery import recover
+from brinkcast.engine.persistence.recovery import recover, replay
 from brinkcast.engine.series import Series
 from brinkcast.store.connection import Redis
 from brinkcast.store.control import saved_rules
 from brinkcast.store.stored import fetch_series
 from brinkcast.web.streams import Streams
 
+T = TypeVar("T")
 _MOST_KEPT = 32
 
 
@@ -32,8 +34,8 @@ class Replicas:
         # Replaying may take a slow model a while, so it is done in a thread, and in one at most.
         self._replaying = asyncio.Lock()
 
-    async def current(self, keys: Keys, name: str) -> Series:
-        """Use it before the next `await`: after that, another request may be moving it on."""
+    async def ask(self, keys: Keys, name: str, question: Callable[[Series], T]) -> T:
+        """The question gets the series as it is now, and may take its time."""
         redis = await self._streams.redis()
         config = SeriesConfigs(self._streams.settings, await saved_rules(redis, keys)).of(name)
         async with self._replaying:
@@ -45,7 +47,7 @@ class Replicas:
             replica = self._kept[keys, name] = replica or await _rebuild(redis, keys, name, config)
             if len(self._kept) > _MOST_KEPT:
                 del self._kept[next(iter(self._kept))]
-        return replica.series
+            return await asyncio.to_thread(question, replica.series)
 
 
 REPLICAS = web.AppKey("replicas", Replicas)
@@ -58,13 +60,8 @@ async def _catch_up(redis: Redis, keys: Keys, replica: _Replica) -> _Replica | N
     if replica.last_record not in records:
         return None
     if missed := records[records.index(replica.last_record) + 1 :]:
-        await asyncio.to_thread(_replay, series, missed)
+        await asyncio.to_thread(replay, series, journal.decode(series.name, missed))
     return _Replica(series, records[-1])
-
-
-def _replay(series: Series, records: list[bytes]) -> None:
-    for _, reading, arrived_ms, _ in journal.decode(series.name, records):
-        series.apply(reading, arrived_ms)
 
 
 async def _rebuild(redis: Redis, keys: Keys, name: str, config: SeriesConfig) -> _Replica:

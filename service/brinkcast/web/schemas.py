@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import glob
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from brinkcast.core.limits import MAX_NAME_BYTES
-from brinkcast.core.messages import AlertMessage, Crossing, ForecastMessage
-from brinkcast.settings.base import Section, Within
+from brinkcast.core.messages import AlertMessage, Crossing, ForecastMessage, Interval
+from brinkcast.settings.base import Section, Span, Within
 from brinkcast.settings.rules import Rule
+from brinkcast.settings.views import During
+from brinkcast.store.acknowledgements import Acknowledgement
 
 State = Literal["breached", "firing", "stuck", "stale", "warming_up", "ok"]
+# A rule's `during` in a query, where semicolons part the items of a list.
+Hours = Annotated[During, BeforeValidator(lambda text: text.split(";"))]
 
 
 class Query(Section):
@@ -58,6 +62,9 @@ class SeriesQuery(Paged):
 class CrossingQuery(OneSeries):
     above: float | None = None
     below: float | None = None
+    lasting: Span | None = Field(None, description="As in a rule")
+    during: Hours | None = Field(None, description="As in a rule; a list has semicolons")
+    change_in: Span | None = Field(None, description="As in a rule")
     within: Within | None = Field(None, description="Steps or a duration; default: the horizon")
     unattended: bool = Field(False, description="The chance if nobody steps in")
 
@@ -68,6 +75,10 @@ class CrossingQuery(OneSeries):
         if self.above is not None and self.below is not None and self.below > self.above:
             raise ValueError("`below` is over `above`, so every value would breach; swap them")
         return self
+
+    def as_rule(self) -> Rule:
+        fields = self.model_dump(include=Rule.model_fields.keys() - {"name"})
+        return Rule.model_validate(fields | {"name": "tried"})
 
 
 class Filter(Query):
@@ -88,6 +99,11 @@ class EpisodesQuery(AlertsQuery):
 class ForecastQuery(OneStream):
     series: str = Field(min_length=1)
     at: int = Field(ge=-(2**53), le=2**53, description="Epoch milliseconds")
+
+
+class FarQuery(OneStream):
+    series: str = Field(min_length=1)
+    within: Within = Field(description="Steps or a duration")
 
 
 class EventsQuery(Filter):
@@ -130,10 +146,19 @@ class Page(Reply):
     next_offset: int | None = Field(description="Where the next page starts, if there is one")
 
 
-class SeriesSummary(Reply):
+class About(Reply):
+    """How a page names a series and its values."""
+
+    shown: str = Field(description="Its title, or its name cut to what tells it from the others")
+    title: str | None
+    unit: str | None
+
+
+class SeriesSummary(About):
     series: str
     stream: str
-    state: State = Field(description="Stale, else its gravest open alert, else its status")
+    state: State = Field(description="Its gravest open alert, else its status")
+    stale: bool = Field(False, description="Its readings have stopped, whatever its state")
     time_ms: int | None = None
     value: float | None = None
     rule: str | None = Field(None, description="The rule that is most at risk")
@@ -158,18 +183,35 @@ class TriedCrossing(Crossing):
     step_ms: int | None
 
 
+class FarForecast(Reply):
+    """It carries on from the horizon's end. The lists are empty if that is far enough."""
+
+    time_ms: int = Field(description="The time of the reading that the forecast starts from")
+    ahead_ms: list[int]
+    point: list[float]
+    intervals: dict[str, Interval]
+
+
 class AlertPage(Page):
     alerts: list[AlertMessage]
 
 
 class OpenAlertPage(AlertPage):
     counts: dict[str, int] = Field(description="By state, over all pages")
+    acknowledgements: dict[str, Acknowledgement] = Field(description="By id, of those taken")
+    about: dict[str, About] = Field(description="By series")
 
 
 class AlertEpisode(Reply):
     id: str
     stream: str
     messages: list[AlertMessage] = Field(description="Those that are still kept, oldest first")
+    acknowledgement: Acknowledgement | None
+    about: About
+
+
+class NewAcknowledgement(Section):
+    comment: str = Field("", max_length=1000, description="Why, or what is being done")
 
 
 class EpisodePage(Page):
@@ -178,6 +220,7 @@ class EpisodePage(Page):
 
 class ExplainedEpisode(AlertEpisode):
     forecast: ForecastMessage | None = Field(description="The one that raised it, if it is kept")
+    far: FarForecast | None = Field(description="The same, as far as the rule looks")
     readings: list[tuple[int, float]] = Field(description="Time and value of those before it")
 
 
@@ -186,6 +229,7 @@ class ListedRule(Reply):
     source: Literal["file", "http"]
     streams: list[str] = Field(description="The streams in which it is in force")
     version: str | None = Field(None, description="For If-Match; null for a rule in the file")
+    unit: str | None = Field(None, description="Of its series, as far as their names tell")
 
 
 class SavedRule(ListedRule):

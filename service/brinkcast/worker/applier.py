@@ -6,18 +6,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from brinkcast.core.errors import Unusable
+from brinkcast.engine.alerts.episode import FIRING
 from brinkcast.engine.alerts.messages import Message, closing
 from brinkcast.engine.batch import Forecasts, ReadingBatch
 from brinkcast.engine.persistence import journal
 from brinkcast.engine.series import Series
 from brinkcast.settings.rules import STALE
-from brinkcast.store.alert_context import pack_context
+from brinkcast.store.alert_context import pack_context, with_far_forecast
 from brinkcast.store.batch import Batch, Change
 from brinkcast.worker.series_table import SeriesTable, report_events
 from brinkcast.worker.splitter import Arrivals
 
 _PIECE_FIGURES = 2**15  # of forecasts in one piece of work, which then takes a few milliseconds
 _MOST_QUICK_FIGURES = 2**12  # in one forecast
+_MOST_FAR_FORECASTS = 32  # kept with the alerts of one batch, as each takes a millisecond
 _FEW_READINGS = 8
 Slots = Mapping[str, Sequence[int]]
 
@@ -114,8 +116,10 @@ class Applier(ReadingBatch):
         for alert in alerts:
             is_open = alert["rule"] in self._open.by_series.get(reading.series, ())
             if forecast and not is_open and "late" not in alert:
-                context = pack_context(self._series[reading.series], reading, forecast)
-                batch.contexts += [alert["id"], context]
+                series, kept = self._series[reading.series], forecast
+                if alert["state"] == FIRING and len(batch.contexts) < 2 * _MOST_FAR_FORECASTS:
+                    kept = with_far_forecast(series, reading, forecast, alert["within_ms"] or 0)
+                batch.contexts += [alert["id"], pack_context(series, reading, kept)]
             if reading.loaded:
                 batch.loaded_alerts.add((alert["id"], alert["state"]))
             self._open.publish(alert, batch, slot)

@@ -2,10 +2,14 @@
 
 from brinkcast.web.routes import (
     alerts,
+    calendar,
+    connections,
     events,
     monitoring,
+    outlook,
     readings,
     rules,
+    scorecard,
     series,
     session,
     silences,
@@ -14,10 +18,14 @@ from brinkcast.web.routes import (
 ROUTES = [
     *series.ROUTES,
     *alerts.ROUTES,
+    *calendar.ROUTES,
+    *outlook.ROUTES,
+    *scorecard.ROUTES,
     *events.ROUTES,
     *readings.ROUTES,
     *rules.ROUTES,
     *silences.ROUTES,
     *session.ROUTES,
+    *connections.ROUTES,
     *monitoring.ROUTES,
 ]

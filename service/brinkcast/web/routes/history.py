@@ -8,6 +8,7 @@ import numpy as np
 from aiohttp import web
 
 from brinkcast.store.history import fetch_history
+from brinkcast.web.about import about
 from brinkcast.web.history_schemas import HistoryQuery
 from brinkcast.web.routing import reply, series_in
 from brinkcast.web.streams import STREAMS
@@ -32,7 +33,9 @@ async def get_history(request: web.Request, query: HistoryQuery) -> web.Response
     if span.is_held and len(rows):
         until_next = np.diff(columns["time_ms"], append=columns["time_ms"][-1])
         columns["span_ms"] = np.maximum(until_next, columns["span_ms"]).tolist()
-    return reply({"series": name, **columns, "first_ms": span.first_ms, "last_ms": span.last_ms})
+    resets = streams.settings.series_for(name).resets
+    named = {"series": name, **about(streams.settings, [name])[name], "resets": resets}
+    return reply(named | columns | {"first_ms": span.first_ms, "last_ms": span.last_ms})
 
 
 def _blocks(rows: Array, most: int, step_ms: int) -> dict[str, Any]:

@@ -29,15 +29,18 @@ async def list_rules(request: web.Request, query: Filter) -> web.Response:
 
     With `series`, only those that apply to it, and with its own thresholds from any table.
     """
-    listed = await _all_rules(request.app[STREAMS], query.stream)
-    if not query.series:
-        return reply(RuleList(rules=list(listed.values())))
-    rules = []
-    for each in listed.values():
-        if own := each.rule.for_series(query.series):
+    streams, rules = request.app[STREAMS], []
+    for each in (await all_rules(streams, query.stream)).values():
+        if own := each.rule.for_series(query.series) if query.series else each.rule:
             own = own.model_copy(update={"thresholds": each.rule.thresholds})
-            rules.append(each.model_copy(update={"rule": own}))
+            unit = streams.settings.describe(query.series or _example_of(own)).unit
+            rules.append(each.model_copy(update={"rule": own, "unit": unit}))
     return reply(RuleList(rules=rules))
+
+
+def _example_of(rule: Rule) -> str:
+    """A name like those of its series, to find their unit by."""
+    return next(iter(rule.rows), rule.match.replace("*", ""))
 
 
 async def create_rule(request: web.Request, _: None) -> web.Response:
@@ -87,7 +90,7 @@ def _check_version(request: web.Request, stored: StoredRule) -> None:
         raise Refusal(412, f"the rule {quote(stored.name)} was changed after you read it")
 
 
-async def _all_rules(streams: Streams, stream: str | None = None) -> dict[str, ListedRule]:
+async def all_rules(streams: Streams, stream: str | None = None) -> dict[str, ListedRule]:
     everywhere = list(streams.settings.streams)
     listed = {
         rule.name: ListedRule.model_construct(rule=rule, source="file", streams=everywhere)

@@ -2,28 +2,28 @@
 
 from __future__ import annotations
 
-from math import isnan
-
 from aiohttp import web
 
 from brinkcast.core.keys import Keys
-from brinkcast.core.limits import quote
+from brinkcast.core.limits import check_name, quote
 from brinkcast.core.messages import ForecastMessage
-from brinkcast.engine.alerts.messages import NO_ETA, Message
-from brinkcast.engine.model.forecasts import eta_ms
-from brinkcast.engine.model.series_model import SeriesModel
+from brinkcast.engine.alerts.messages import Message
+from brinkcast.engine.model.far import beyond_horizon
+from brinkcast.engine.series import Series
 from brinkcast.settings.series import steps_within
 from brinkcast.store import control, queries
 from brinkcast.store.connection import Redis
 from brinkcast.web import schemas
 from brinkcast.web.changes import record_change
+from brinkcast.web.crossings import crossing_of
 from brinkcast.web.history_schemas import Deleting, HistoryQuery, MatchQuery, SeriesHistory
 from brinkcast.web.replicas import REPLICAS
 from brinkcast.web.routes.history import get_history
 from brinkcast.web.routes.series_list import list_series
 from brinkcast.web.routing import Refusal, Route, reply, series_in
 from brinkcast.web.streams import STREAMS
-from brinkcast_models.spec import Threshold
+
+_FAR_STEPS = 400
 
 
 async def get_forecast(request: web.Request, query: schemas.OneSeries) -> web.Response:
@@ -37,27 +37,28 @@ async def get_forecast(request: web.Request, query: schemas.OneSeries) -> web.Re
 async def get_crossing(request: web.Request, query: schemas.CrossingQuery) -> web.Response:
     """The chance that a series crosses any threshold, and when. Nothing is stored."""
     _, keys, name = await _find(request, query)
-    series = await request.app[REPLICAS].current(keys, name)
-    origin = {"series": name, "time_ms": series.origin_ms, "step_ms": series.model.step_ms}
-    return reply(schemas.TriedCrossing(**origin | _try_threshold(series.model, query)))
+    rule = query.as_rule()
+
+    def answer(series: Series) -> Message:
+        crossing = crossing_of(series, rule)
+        if series.config.settings.view(rule).is_plain:  # as in a forecast message
+            del crossing["crossed"]
+        origin = {"series": name, "time_ms": series.origin_ms, "step_ms": series.model.step_ms}
+        return crossing | origin
+
+    return reply(await request.app[REPLICAS].ask(keys, name, answer))
 
 
-def _try_threshold(model: SeriesModel, query: schemas.CrossingQuery) -> Message:
-    step_ms, horizon = model.step_ms, model.pipeline.spec.horizon
-    unknown = {"probability": None, "curve": None, "eta_ms": NO_ETA, "within_ms": None}
-    if step_ms is None:
-        return unknown
-    within = steps_within(query.within or horizon, step_ms) or horizon
-    threshold = Threshold(query.above, query.below, within, query.unattended)
-    probability, curve, eta = model.pipeline.outlook(threshold)
-    if isnan(probability):
-        return unknown | {"within_ms": within * step_ms}
-    return {
-        "probability": probability,
-        "curve": None if isnan(curve.item(0)) else curve.tolist(),
-        "eta_ms": eta_ms(eta.tolist(), step_ms),
-        "within_ms": within * step_ms,
-    }
+async def get_far_forecast(request: web.Request, query: schemas.FarQuery) -> web.Response:
+    """A series' forecast and its bands past the horizon, at up to 400 evenly spaced times."""
+    name = check_name(query.series)
+    keys = await request.app[STREAMS].home(name, query.stream)
+
+    def answer(series: Series) -> Message:
+        steps = steps_within(query.within, series.model.step_ms) or 0
+        return {"time_ms": series.origin_ms} | beyond_horizon(series.model, steps, _FAR_STEPS)
+
+    return reply(await request.app[REPLICAS].ask(keys, name, answer))
 
 
 async def reset_series(request: web.Request, query: schemas.OneSeries) -> web.Response:
@@ -105,6 +106,9 @@ ROUTES = [
     ),
     Route(
         "POST", f"{_ONE}/reset", reset_series, schemas.OneSeries, reply=schemas.Status, status=202
+    ),
+    Route(
+        "GET", "/api/forecast/far", get_far_forecast, schemas.FarQuery, reply=schemas.FarForecast
     ),
     Route("GET", _ONE, get_forecast, schemas.OneSeries, reply=ForecastMessage),
     Route("DELETE", _ONE, delete_series, schemas.OneSeries, reply=schemas.Status, status=202),

@@ -14,6 +14,7 @@ from brinkcast.engine.alerts.messages import Message
 from brinkcast.store import queries
 from brinkcast.store.history import fetch_recent
 from brinkcast.web import schemas
+from brinkcast.web.about import NARROW, about
 from brinkcast.web.open_alerts import OPEN_ALERTS, STATES, Board, Open
 from brinkcast.web.routing import reply
 from brinkcast.web.streams import STREAMS, cut_page, wanted
@@ -44,8 +45,9 @@ async def list_series(request: web.Request, query: schemas.SeriesQuery) -> web.R
             for name in piece:
                 summary = _summarise(name, keys, latest.get(name), board.by_series.get(name, ()))
                 summaries[keys.stream, name] = summary | {"recent": recent.get(name, [])}
+    named = about(streams.settings, (name for _, name in page), NARROW)
     listed = schemas.SeriesPage(
-        series=[schemas.SeriesSummary(**summaries[place]) for place in page],
+        series=[schemas.SeriesSummary(**summaries[s, name] | named[name]) for s, name in page],
         total=sum(count for count, _ in ranked.values()),
         matched=sum(len(set(run)) for _, run in ranked.values()) if query.match else None,
         next_offset=next_offset,
@@ -80,8 +82,7 @@ def _summarise(name: str, keys: Keys, data: bytes | None, alerts: Sequence[Open]
         summary |= message.model_dump(include=_REMARKS)
         summary["state"], crossings = message.status, message.crossings
     if alerts:
-        # A breach that nothing has been heard of since is old news.
-        summary["state"] = "stale" if alerts[-1].state == "stale" else alerts[0].state
+        summary["state"], summary["stale"] = alerts[0].state, alerts[-1].state == "stale"
         summary["alerting"] = [alert.rule for alert in alerts]
     alerting = [alert.rule for alert in alerts if alert.rule in crossings]
     if rules := alerting[:1] or list(crossings):

@@ -1,9 +1,10 @@
 // The main pane for one alert: why it was raised, what happened next, and how things stand.
 
+import { acknowledge, acknowledged } from "./acknowledge.js";
 import { find, get } from "./api.js";
 import { CrossingChart } from "./crossing-chart.js";
 import { byId, el, mount, render } from "./dom.js";
-import { remarks, stages } from "./episode.js";
+import { lateness, stages, unpack } from "./episode.js";
 import { cause, outcome } from "./explanation.js";
 import { Explorer } from "./explorer.js";
 import { forecastWithHistory } from "./history.js";
@@ -22,8 +23,8 @@ export function showAlert(id, series, onChange, signal) {
   showName(parts, series ?? "Alert", series && seriesLink(series));
 
   async function load() {
-    const episode = await find(`alerts/${encodeURIComponent(id)}`, {}, signal);
-    if (!episode?.messages) {
+    const episode = unpack(await find(`alerts/${encodeURIComponent(id)}`, {}, signal));
+    if (!episode) {
       const why =
         "It is too old to be kept, or it was a test notification, or the link is incomplete";
       if (!view) render(parts.missing, missing(why, "This alert cannot be shown"));
@@ -36,8 +37,8 @@ export function showAlert(id, series, onChange, signal) {
   const fresh = keepFresh(load, { everyMs: 10_000, restMs: 500, signal });
 }
 
-function showName(parts, name, href) {
-  setHeading(parts.name, name);
+function showName(parts, name, href, shown) {
+  setHeading(parts, name, shown);
   Object.assign(parts.series, { href, hidden: !href });
 }
 
@@ -49,8 +50,8 @@ function startView(parts, episode, onAlert, signal) {
   ];
   const present = { message: null, history: null, open: [], rules: [] };
   let isGone = false;
-  showName(parts, series, seriesLink(series, stream));
-  document.title = `${rule} · ${series} · Brinkcast`;
+  showName(parts, series, seriesLink(series, stream), episode.about.shown);
+  document.title = `${rule} · ${episode.about.shown} · Brinkcast`;
   render(parts.missing);
   for (const part of byId("view").querySelectorAll(".known")) part.hidden = false;
 
@@ -88,6 +89,9 @@ function startView(parts, episode, onAlert, signal) {
   function draw() {
     if (signal.aborted) return;
     render(parts.facts, standing(episode.messages));
+    render(parts.taken, acknowledged(episode.acknowledgement));
+    parts.acknowledge.hidden = Boolean(stages(episode.messages).end);
+    render(parts.acknowledge, episode.acknowledgement ? "Acknowledge again" : "Acknowledge");
     render(parts.cause, cause(episode));
     render(parts.outcome, outcome(episode, explorer.history.points));
     if (isGone) render(parts.present, missing("it has been deleted", "The series is gone"));
@@ -110,6 +114,7 @@ function startView(parts, episode, onAlert, signal) {
   const fresh = keepFresh(load, { everyMs: 3000, restMs: 500, signal });
   listen(filter, onEvent, signal);
   onSilences(draw, signal);
+  parts.acknowledge.onclick = () => acknowledge(episode.messages[0], episode.about.shown, onAlert);
   parts.silence.onclick = () => newSilence({ series, rule });
   return {
     update(newer) {
@@ -127,7 +132,7 @@ function standing(messages) {
   const rule = el("b", { title: last.rule }, clip(last.rule));
   return [
     badge(last.state),
-    ...remarks(messages),
+    lateness(messages),
     !end && silencedAlert(last),
     muted(rule, ` · began ${moment(last.since_ms)} · ${lasted ?? "still open"}`),
   ];

@@ -1,8 +1,9 @@
 // Current and past alerts, of all series or of one.
 
+import { acknowledge, acknowledged } from "./acknowledge.js";
 import { get } from "./api.js";
 import { byId, el, onAction, render } from "./dom.js";
-import { news, remarks, story } from "./episode.js";
+import { lateness, news, story, unpack } from "./episode.js";
 import { keepFresh } from "./live.js";
 import { onTurn, pager } from "./paging.js";
 import { newSilence } from "./silence-form.js";
@@ -54,7 +55,7 @@ function showOpen(part, filter, signal) {
 
   function draw() {
     if (!page) return;
-    const items = page.alerts.map((alert) => openItem(alert, filter));
+    const items = page.alerts.map((alert) => openItem(alert, page, filter));
     const total = Object.values(page.counts).reduce((a, b) => a + b);
     render(
       part,
@@ -71,7 +72,11 @@ function showOpen(part, filter, signal) {
   const fresh = keepFresh(load, { everyMs: 5000, restMs: 500, signal });
   onTurn(part, turnTo);
   onSilences(draw, signal);
-  onAction(part, { silence: (id) => newSilence(page.alerts.find((each) => each.id === id)) });
+  const listed = (id) => page.alerts.find((each) => each.id === id);
+  onAction(part, {
+    silence: (id) => newSilence(listed(id)),
+    acknowledge: (id) => acknowledge(listed(id), page.about[listed(id).series].shown, fresh.now),
+  });
   return fresh;
 }
 
@@ -82,7 +87,7 @@ function showPast(part, filter, signal) {
   async function load() {
     const query = { ...filter, ended: true, offset, limit: size };
     const { episodes, next_offset } = await get("alerts/episodes", query, signal);
-    const items = episodes.map(({ messages }) => pastItem(messages, filter));
+    const items = episodes.map((episode) => pastItem(unpack(episode), filter));
     const hasMore = next_offset !== null;
     render(
       part,
@@ -100,27 +105,35 @@ function showPast(part, filter, signal) {
 }
 
 /** Its time is when it came to its state: a breach is dated by the reading that crossed. */
-function openItem(alert, filter) {
-  const text = alert.state === "firing" ? `When it fired: ${news(alert)}` : news(alert);
+function openItem(alert, { about, acknowledgements }, filter) {
+  const [{ shown, unit }, taken] = [about[alert.series], acknowledgements[alert.id]];
+  const said = news({ ...alert, unit });
+  const text = alert.state === "firing" ? `When it fired: ${said}` : said;
   const silenced = silencedAlert(alert);
-  const label = `Silence ${alert.rule} on ${alert.series}`;
-  const action =
-    !silenced && editorButton("Silence", { "data-action": "silence", "aria-label": label });
-  const notes = [...remarks([alert]), silenced];
-  return item(alert, filter, { text, time_ms: alert.time_ms, notes, action });
+  const act = (label) =>
+    editorButton(label, {
+      "data-action": label.toLowerCase(),
+      "data-key": label,
+      "aria-label": `${label} ${alert.rule} on ${alert.series}`,
+    });
+  const buttons = [!taken && act("Acknowledge"), !silenced && act("Silence")];
+  const action = el("span", { class: "actions" }, buttons);
+  const notes = [lateness([alert]), silenced, ...acknowledged(taken)];
+  return item(alert, filter, { shown, text, time_ms: alert.time_ms, notes, action });
 }
 
-function pastItem(messages, filter) {
+function pastItem({ messages, about, acknowledgement }, filter) {
   const end = messages.at(-1);
   return item(end, filter, {
+    shown: about.shown,
     text: story(messages),
     time_ms: end.since_ms,
-    notes: remarks(messages),
+    notes: [lateness(messages), ...acknowledged(acknowledgement)],
   });
 }
 
-function item(alert, filter, { text, time_ms, notes, action }) {
-  const name = filter.series ? title(alert.rule) : title(alert.series, alert.rule);
+function item(alert, filter, { shown, text, time_ms, notes, action }) {
+  const name = filter.series ? title(alert.rule) : title(alert.series, alert.rule, shown);
   const time = { class: "muted", "data-ms": time_ms };
   return el(
     "li",

@@ -40,13 +40,14 @@ export async function problems() {
 }
 
 /** Resolves when a good reply begins. Names go in the query, as a path cannot hold "..". */
-export async function open(method, path, { query = {}, body, version, signal }) {
+export async function open(method, path, options) {
+  const { query = {}, body, version, patienceMs = PATIENCE_MS, signal } = options;
   const given = Object.entries(query).filter(([, value]) => value != null && value !== "");
   const sent = session();
   const headers = { "Content-Type": "application/json", ...authorization() };
   if (version) headers["If-Match"] = `"${version}"`;
   const late = new AbortController();
-  const timer = setTimeout(() => late.abort(), PATIENCE_MS);
+  const timer = setTimeout(() => late.abort(), patienceMs);
   const response = await fetch(`api/${path}?${new URLSearchParams(given)}`, {
     method,
     headers,
@@ -57,7 +58,7 @@ export async function open(method, path, { query = {}, body, version, signal }) 
     .finally(() => clearTimeout(timer));
   if (response.status === 401) {
     if (!session() || session() === sent) await signIn();
-    return open(method, path, { query, body, version, signal });
+    return open(method, path, options);
   }
   if (response.ok) {
     showConnection(null);

@@ -76,12 +76,11 @@ export function overlay({ ctx, bbox }, drawing) {
   ctx.restore();
 }
 
-export function dashes(ctx, tone, [x1, y1], [x2, y2]) {
+export function dashes(ctx, tone, points) {
   Object.assign(ctx, { strokeStyle: colour(tone), lineWidth: 1.25 });
   ctx.setLineDash([5, 4]);
   ctx.beginPath();
-  ctx.moveTo(x1, y1);
-  ctx.lineTo(x2, y2);
+  for (const [x, y] of points) ctx.lineTo(x, y);
   ctx.stroke();
   ctx.setLineDash([]);
 }

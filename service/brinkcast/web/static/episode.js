@@ -1,7 +1,21 @@
 // What an alert's messages say, in words.
 
+import { event, isOnChange, sentence, went } from "./conditions.js";
+import { quantity } from "./quantities.js";
 import { badge } from "./widgets.js";
-import { breach, duration, event, moment, number, sentence } from "./words.js";
+import { duration, moment } from "./words.js";
+
+/** An episode as the API gives it, with the unit in each message, and `far` in its forecast. */
+export function unpack(episode) {
+  if (!episode?.messages) return null;
+  const { unit } = episode.about;
+  const forecast = episode.forecast && { ...episode.forecast, far: episode.far, unit };
+  return {
+    ...episode,
+    forecast,
+    messages: episode.messages.map((message) => ({ ...message, unit })),
+  };
+}
 
 /** The messages of one alert, by what they did. Old ones may have been trimmed away. */
 export function stages(messages) {
@@ -12,9 +26,10 @@ export function stages(messages) {
 }
 
 /** With enough digits to tell it from the threshold. */
-export function reading({ value, above, below }) {
-  const room = [above, below].filter((t) => t != null).map((t) => Math.abs(value - t));
-  return number(value, Math.min(Math.abs(value), ...room));
+export function reading(alert, value = alert.value) {
+  const limits = isOnChange(alert) ? [] : [alert.above, alert.below].filter((t) => t != null);
+  const rooms = limits.map((limit) => Math.abs(value - limit));
+  return quantity(value, alert, Math.min(Math.abs(value), ...rooms));
 }
 
 /** What one message announces. */
@@ -27,7 +42,7 @@ export function news(alert) {
     case "firing":
       return sentence(alert, alert);
     case "breached":
-      return `Went ${breach(alert, alert.value)}, to ${reading(alert)}, ${warning(alert)}`;
+      return `${went(alert)}, ${alert.lasting_ms ? "at" : "to"} ${reading(alert)}, ${warning(alert)}`;
     default:
       return alert.reason
         ? `Ended: ${alert.reason}`
@@ -48,14 +63,9 @@ export function story(messages) {
   const ending = end.reason ? `${lasted}; ${end.reason}` : lasted;
   if (stuck) return `Stuck at ${reading(stuck)}; ${ending}`;
   if (stale) return `Fell silent; ${ending}`;
-  if (breached) return `Went ${breach(breached, breached.value)} ${warning(breached)}; ${ending}`;
+  if (breached) return `${went(breached)} ${warning(breached)}; ${ending}`;
   return fired ? `Did not ${event(end)}; ${ending}` : `Its start is too old to be kept; ${ending}`;
 }
 
-/** Why an alert may have reached nobody, or reached them after the fact. */
-export function remarks(messages) {
-  return [
-    messages.some(({ late }) => late) && badge("note", "Late"),
-    messages.every(({ loaded }) => loaded) && badge("note", "From history"),
-  ];
-}
+/** Why an alert may have reached people after the fact. */
+export const lateness = (messages) => messages.some(({ late }) => late) && badge("note", "Late");

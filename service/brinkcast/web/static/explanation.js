@@ -1,12 +1,14 @@
 // Why an alert was raised, and what happened next, in words.
 
+import { isOnChange } from "./conditions.js";
 import { el } from "./dom.js";
 import { news, reading, stages } from "./episode.js";
 import { bandsOf } from "./forecast-chart.js";
+import { quantity } from "./quantities.js";
 import { originOf, reachOf } from "./time-span.js";
 import { box, caveats } from "./verdict.js";
 import { badge, muted } from "./widgets.js";
-import { duration, level, moment, number } from "./words.js";
+import { clip, duration, level, moment } from "./words.js";
 
 export function cause({ messages, forecast, readings }) {
   const { first } = stages(messages);
@@ -17,11 +19,19 @@ export function cause({ messages, forecast, readings }) {
     ...(first.state === "firing" && forecast ? caveats({ crossing: first }, forecast) : []),
     first.state === "stuck" && "A probe that is frozen looks safe whatever happens.",
     first.late && "It was over by the time those readings arrived.",
-    first.loaded && "The reading was loaded as history, so nobody was notified.",
+    ...drivers(first),
     !isWhole &&
       `It began at ${moment(first.since_ms)}; the message from then is too old to be kept.`,
   ];
   return box(first.state, news(first), detail.filter(Boolean).join(" "));
+}
+
+/** Those that moved the forecast by more than its likely error. */
+function drivers({ drivers: shifts, unit }) {
+  return Object.entries(shifts ?? {}).map(([name, shift]) => {
+    const size = quantity(Math.abs(shift), { unit });
+    return `The driver “${clip(name)}” ${shift > 0 ? "raised" : "lowered"} the forecast by ${size}.`;
+  });
 }
 
 function runUp(first, forecast, readings) {
@@ -29,7 +39,7 @@ function runUp(first, forecast, readings) {
   if (!forecast) return first.late ? `${at}.` : `${at}. Its forecast is not kept.`;
   const [time, value] = readings.find(([t]) => t >= first.time_ms - reachOf(forecast) / 2) ?? [];
   if (!(time < first.time_ms)) return `${at}.`;
-  const before = number(value, Math.abs(value - first.value));
+  const before = quantity(value, first, Math.abs(value - first.value));
   return `${at}; ${duration(first.time_ms - time)} earlier it was ${before}.`;
 }
 
@@ -54,12 +64,12 @@ function extreme({ first, end }, points) {
     ({ time }) => time >= since_ms && time <= (end?.time_ms ?? Infinity),
   );
   // With part of the alert's readings gone, the rest would give a wrong answer.
-  if (!during.length || points[0].time > since_ms) return null;
+  if (isOnChange(first) || !during.length || points[0].time > since_ms) return null;
   const say = (word, key, sign) => {
     const peak = during.reduce((best, point) =>
       sign * (point[key] - best[key]) > 0 ? point : best,
     );
-    const value = reading({ above, below, value: peak[key] });
+    const value = reading(first, peak[key]);
     return `The ${word} reading ${end ? "was" : "so far is"} ${value}, at ${moment(peak.time)}.`;
   };
   const said = [

@@ -2,11 +2,14 @@
 
 import { find } from "./api.js";
 import { byId, el, onAction, partsOf, render } from "./dom.js";
+import { unpack } from "./episode.js";
+import { Far } from "./far.js";
 import { ForecastChart, legend } from "./forecast-chart.js";
 import { addGestures } from "./gestures.js";
 import { History } from "./history.js";
 import { keepFresh, tolerate } from "./live.js";
 import { Marks, episodeAt } from "./marks.js";
+import { Calendar } from "./thresholds.js";
 import { TimeSpan, originOf, reachOf } from "./time-span.js";
 import { alertLink, button } from "./widgets.js";
 import { clip, moment } from "./words.js";
@@ -30,6 +33,8 @@ export class Explorer {
     Object.assign(this, { parts: partsOf(parent), filter: { series: name, stream }, signal });
     this.history = new History({ name, stream }, signal);
     this.marks = new Marks(this.filter, signal);
+    this.calendar = new Calendar(name, signal);
+    this.far = new Far({ name, stream }, signal, () => this.#update());
     this.chart = new ForecastChart(this.parts.forecast, signal);
     const load = () => this.#load().then(onHistory);
     this.fresh = keepFresh(load, { everyMs: 5000, restMs: 200, signal });
@@ -41,13 +46,14 @@ export class Explorer {
   follow(message, history) {
     this.#latest = message;
     this.history.setRecent(history);
-    this.span.bound(message, this.history.start);
-    this.#moved();
+    this.#update();
   }
 
   setRules(rules) {
     this.#rules = rules;
+    this.#bound();
     this.#redraw();
+    if (rules.some(({ during }) => during)) this.fresh.soon();
   }
 
   alertsChanged() {
@@ -59,6 +65,13 @@ export class Explorer {
   startAt({ forecast, readings, messages }, step) {
     this.home = { forecast, alert: messages[0] };
     this.history.setSaved(readings, forecast?.step_ms);
+    const { state, within_ms } = messages.at(-1);
+    if (state === "firing" && forecast && within_ms > reachOf(forecast)) {
+      const note =
+        "This is the present forecast. The one that raised the alert is kept only in part.";
+      this.#laid = { note };
+      return;
+    }
     this.#laid = forecast && this.home;
     this.#centreOn(messages, forecast ?? step);
   }
@@ -88,7 +101,7 @@ export class Explorer {
         move(...given);
         this.#moved();
       };
-    const zoom = (factor) => moving(() => span.zoom(factor, span.isLive ? 1 : 0.5));
+    const zoom = (factor) => moving(() => span.zoom(factor, span.focus));
     const actions = {
       earlier: moving(() => span.pan(-PAN_SHARE)),
       later: moving(() => span.pan(PAN_SHARE)),
@@ -133,6 +146,19 @@ export class Explorer {
     this.#redraw();
     await this.marks.reach(this.span.range);
     this.#redraw();
+    await this.calendar.reach(this.span.range, this.#drawnRules, this.#latest.resets);
+    this.#redraw();
+  }
+
+  #bound() {
+    if (!this.#latest) return;
+    this.#latest = this.far.extend(this.#latest, this.#rules);
+    this.span.bound(this.#latest, this.history.start, this.home?.forecast);
+  }
+
+  #update() {
+    this.#bound();
+    this.#moved();
   }
 
   #moved() {
@@ -162,7 +188,7 @@ export class Explorer {
 
   /** Goes to the alert before or after the one that is shown, or else the middle of the chart. */
   async #stepToAlert(direction) {
-    const from = this.#laid?.alert?.since_ms ?? this.span.at(this.span.isLive ? 1 : 0.5);
+    const from = this.#laid?.alert?.since_ms ?? this.span.at(this.span.focus);
     const next = await this.marks.next(from, direction);
     if (next) await this.#openAlert(next.id);
   }
@@ -174,7 +200,14 @@ export class Explorer {
   }
 
   #fetchAlert(id) {
-    return find(`alerts/${encodeURIComponent(id)}`, {}, this.signal);
+    return find(`alerts/${encodeURIComponent(id)}`, {}, this.signal).then(unpack);
+  }
+
+  /** A rule may have been changed since, so an alert is drawn with the threshold that it had. */
+  get #drawnRules() {
+    const { alert } = this.#laid ?? {};
+    if (!alert) return this.#rules;
+    return [{ ...alert, name: alert.rule }, ...this.#rules.filter(({ isTrial }) => isTrial)];
   }
 
   #centreOn(messages, forecast) {
@@ -193,15 +226,13 @@ export class Explorer {
   #draw() {
     const { parts, span, marks } = this;
     const [from, to] = span.range;
-    const { forecast, alert } = this.#laid ?? {};
+    const { forecast } = this.#laid ?? {};
     const scene = {
       points: this.history.points,
       latest: this.#latest,
       forecast: forecast ?? this.#latest,
-      // A rule may have been changed since, so an alert is drawn with the threshold that it had.
-      rules: alert
-        ? [{ ...alert, name: alert.rule }, ...this.#rules.filter((r) => r.isTrial)]
-        : this.#rules,
+      rules: this.#drawnRules,
+      calendar: this.calendar,
       span: [from, to],
       episodes: marks.episodes,
     };

@@ -1,16 +1,19 @@
 // Readings, a forecast with its bands, thresholds and alerts, over a span of time.
 
-import { Chart, axis, dashes, dot, label, line, overlay, paint, toneOf } from "./chart.js";
+import { Chart, axis, dashes, dot, label, line, overlay, paint } from "./chart.js";
 import { el } from "./dom.js";
 import { describeMark, drawMarks, episodeAt } from "./marks.js";
+import { multipleOf, number, quantity, withUnit } from "./quantities.js";
 import { chartRange, spreadOf } from "./scale.js";
 import { colour } from "./theme.js";
+import { drawThresholds, thresholdLines } from "./thresholds.js";
 import { originOf } from "./time-span.js";
-import { clip, exact, level, moment, number } from "./words.js";
+import { level, moment } from "./words.js";
 
 const GAP_STEPS = 5; // a longer silence breaks the line
 const NEAR_PX = 8;
 const USUAL_LABEL_LENGTH = 4; // characters, as in "20.5"
+const LONGEST_AXIS_UNIT = 5; // characters; a longer unit is in the legend
 const [TIME, READING, LOW, HIGH] = [0, 1, 2, 3]; // columns
 // By the least tick spacing in ms: the label, then what is added on a new year, month and day.
 const TIME_LABELS = [
@@ -24,11 +27,11 @@ const TIME_LABELS = [
 export const bandsOf = (message) =>
   Object.entries(message.intervals).filter(([, band]) => band.lower);
 
-export function legend({ forecast, rules, episodes }) {
+export function legend({ latest: { unit }, forecast, rules, episodes }) {
   const key = (kind, text) => el("span", { class: `key ${kind}` }, text);
   const states = new Set(episodes.flatMap(({ messages }) => messages.map(({ state }) => state)));
   return [
-    key("", "Readings"),
+    key("", unit?.length > LONGEST_AXIS_UNIT ? `Readings, in ${unit}` : "Readings"),
     key("point", "Forecast"),
     ...bandsOf(forecast).map(([share]) => key("band", `${level(share)} band`)),
     rules.length && key("threshold", "Threshold"),
@@ -44,13 +47,16 @@ export class ForecastChart extends Chart {
   #labelLength = USUAL_LABEL_LENGTH;
 
   /** `latest` is the series' newest message. `forecast` is the one to draw, which may be older. */
-  show({ points, latest, forecast = latest, rules, span, episodes = [] }) {
-    Object.assign(this, { latest, forecast, span, episodes, fan: fanOf(forecast) });
-    this.thresholds = rules.flatMap((rule) =>
-      ["above", "below"]
-        .filter((side) => rule[side] != null)
-        .map((side) => ({ ...rule, side, value: rule[side] })),
-    );
+  show({ points, latest, forecast = latest, rules, span, episodes = [], calendar }) {
+    Object.assign(this, { latest, forecast, span, episodes, calendar, fan: fanOf(forecast) });
+    this.context = { ...rules[0], unit: latest.unit }; // for its values' words
+    const course = [
+      ...points
+        .filter(({ time }) => time < originOf(latest))
+        .map(({ time, value }) => [time, value]),
+      ...fanOf(latest).map(({ time, point }) => [time, point]),
+    ];
+    this.thresholds = thresholdLines(rules, course, span, calendar);
     const rows = rowsOf(points, latest, span);
     const data = [TIME, READING, LOW, HIGH].map((column) => rows.map((row) => row[column] ?? null));
     if (!this.holdsScale) {
@@ -60,6 +66,7 @@ export class ForecastChart extends Chart {
         readings.length ? readings : [forecast.value],
         ahead.flatMap(({ point, bands }) => [point, ...bands.flat()]),
         this.thresholds.map(({ value }) => value),
+        ahead.map(({ point }) => point),
       );
     }
     this.draw("readings", data);
@@ -81,13 +88,31 @@ export class ForecastChart extends Chart {
       axes: [
         axis({ values: TIME_LABELS, space: 90, size: 38, grid: { show: false } }),
         axis({
-          values: (_, ticks) => ticks.map((tick) => number(tick, spreadOf(ticks) / 100)),
+          incrs: () => this.#increments(),
+          values: (_, ticks) => this.#tickLabels(ticks),
           size: (_, labels) => this.#axisWidth(labels ?? []),
           space: 44,
         }),
       ],
       hooks: { drawAxes: hook(this.#drawBehind), draw: hook(this.#annotate) },
     };
+  }
+
+  /** All ticks are in one multiple of the unit, such as GiB or hours, and round in that. */
+  get #multiple() {
+    return multipleOf(Math.max(...this.range.map(Math.abs)), this.context);
+  }
+
+  #increments() {
+    const [factor] = this.#multiple;
+    const power = Math.floor(Math.log10(spreadOf(this.range) / factor)) - 2;
+    return [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000].map((n) => factor * Number(`${n}e${power}`));
+  }
+
+  #tickLabels(ticks) {
+    const [factor, name] = this.#multiple;
+    const label = (tick) => number(tick / factor, spreadOf(ticks) / factor / 100);
+    return ticks.map((tick) => withUnit(label(tick), name.length > LONGEST_AXIS_UNIT ? "" : name));
   }
 
   /** It only ever grows, or each change of scale would shift the time under the pointer. */
@@ -103,10 +128,10 @@ export class ForecastChart extends Chart {
 
   describe(index, time) {
     const [at, value, low, high] = this.plot.data.map((column) => column[index]);
-    const show = (shown) => number(shown, spreadOf(this.range) / 10);
+    const show = (shown) => quantity(shown, this.context, spreadOf(this.range) / 10);
     const stepMs = this.forecast.step_ms;
     const isRead = value != null && Math.abs(at - time) <= Math.max(this.slack, stepMs / 2);
-    const ahead = this.fan.slice(1).find((step) => Math.abs(step.time - time) <= stepMs / 2);
+    const ahead = nearest(this.fan, time, stepMs);
     const episode = episodeAt(this.episodes, time, this.slack / 2);
     const bands = bandsOf(this.forecast).map(
       ([key], i) => ahead && `${level(key)}: ${ahead.bands[i].map(show).join(" to ")}`,
@@ -148,27 +173,16 @@ export class ForecastChart extends Chart {
   }
 
   #annotate(ctx, width, height) {
-    for (const threshold of this.thresholds) {
-      const y = this.#y(threshold.value);
-      if (y >= 0 && y <= height) dashes(ctx, toneOf(threshold), [0, y], [width, y]);
-    }
-    const taken = [];
-    for (const threshold of this.thresholds) {
-      const { name, side, value } = threshold;
-      const [y, tone] = [this.#y(value), toneOf(threshold)];
-      const inside = y >= 0 && y <= height;
-      const arrow = inside ? "" : y < 0 ? "↑ " : "↓ ";
-      const text = `${arrow}${clip(name, width / 14)}: ${side} ${exact(value)}`;
-      const baseline = Math.min(height - 2, Math.max(22, side === "above" ? y - 3 : y + 17));
-      // Labels at one height stand side by side, as far as there is room.
-      const beside = taken.filter((other) => Math.abs(other.baseline - baseline) < 14);
-      const left = Math.max(6, ...beside.map(({ right }) => right + 12));
-      const right = left + ctx.measureText(text).width;
-      if (beside.length && right > width) continue;
-      taken.push({ baseline, right });
-      label(ctx, tone, text, left, baseline);
-    }
     const isShown = (time) => time >= this.span[0] && time <= this.span[1];
+    const resets = this.calendar?.resets.filter(isShown) ?? [];
+    for (const x of resets.length < width / 20 ? resets.map(this.#x) : []) {
+      dashes(ctx, "muted", [
+        [x, 0],
+        [x, height],
+      ]);
+      if (resets.length < width / 90) label(ctx, "muted", "Resets", x - 44, height - 4);
+    }
+    drawThresholds(ctx, this.thresholds, { x: this.#x, y: this.#y, width, height });
     const [times, readings, lows, highs] = this.plot.data;
     readings.forEach((value, i) => {
       if (value === null || !isShown(times[i])) return;
@@ -204,14 +218,33 @@ function rowsOf(points, latest, [from, to]) {
   });
 }
 
+/** The step of a fan that is nearest to a time, if the fan reaches that time. */
+function nearest(fan, time, stepMs) {
+  if (!stepMs || time < fan[0].time + stepMs / 2 || time > fan.at(-1).time + stepMs / 2)
+    return null;
+  const distance = (step) => Math.abs(step.time - time);
+  return fan.reduce((best, step) => (distance(step) < distance(best) ? step : best));
+}
+
 /** The forecast step by step, fanning out from the reading that it was made at. */
 function fanOf(message) {
-  const { point, step_ms, value } = message;
+  const { point, step_ms, value, far } = message;
   const [origin, bands] = [originOf(message), bandsOf(message)];
   const steps = (step_ms && point ? point : []).map((ahead, h) => ({
     time: origin + (h + 1) * step_ms,
     point: ahead,
     bands: bands.map(([, { lower, upper }]) => [lower[h], upper[h]]),
   }));
-  return [{ time: origin, point: value, bands: bands.map(() => [value, value]) }, ...steps];
+  // The far forecast may be a few readings older than the message.
+  const beyond = (far?.ahead_ms ?? [])
+    .map((ms, i) => ({
+      time: far.time_ms + ms,
+      point: far.point[i],
+      bands: bands.map(([key]) =>
+        ["lower", "upper"].map((end) => far.intervals[key]?.[end]?.[i] ?? far.point[i]),
+      ),
+    }))
+    .filter(({ time }) => time > steps.at(-1)?.time);
+  const start = { time: origin, point: value, bands: bands.map(() => [value, value]) };
+  return [start, ...steps, ...beyond];
 }

@@ -17,7 +17,8 @@ export const pointsOf = ({ time_ms, value, low, high, span_ms }) =>
 /** The message comes first: readings that were older than it would show as a gap in the line. */
 export async function forecastWithHistory(query, { limit, signal }) {
   const message = await get("series/-", query, signal);
-  return { message, history: await get("series/-/history", { ...query, limit }, signal) };
+  const history = await get("series/-/history", { ...query, limit }, signal);
+  return { message: { ...message, unit: history.unit, resets: history.resets }, history };
 }
 
 export class History {

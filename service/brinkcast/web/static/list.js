@@ -4,10 +4,11 @@ import { get } from "./api.js";
 import { deleteSeries } from "./delete-form.js";
 import { byId, el, render } from "./dom.js";
 import { keepFresh } from "./live.js";
+import { quantity } from "./quantities.js";
 import { spreadOf } from "./scale.js";
 import { onSilences, silencedSeries } from "./silences.js";
-import { bar, seriesLink, sparkline, stateBadge } from "./widgets.js";
-import { chance, clip, count, duration, moment, number } from "./words.js";
+import { badge, bar, seriesLink, sparkline, stateBadge, title } from "./widgets.js";
+import { chance, clip, count, duration, moment } from "./words.js";
 
 const PAGE = 25;
 const SPARK_VALUES = 60;
@@ -87,23 +88,24 @@ function row(summary, selected) {
   const link = el(
     "a",
     { class: `row ${state}`, href, "aria-current": isOpen ? "page" : null },
-    el("b", { title: series }, clip(series, 44)),
+    ...title(series, null, summary.shown),
     stateBadge(state, summary.warm_up),
     el("span", { class: "muted" }, outlook(summary)),
     sparkline(recent),
     el(
       "span",
       { class: "value" },
-      value === null ? "–" : number(value, spreadOf([value, ...recent])),
+      value === null ? "–" : quantity(value, summary, spreadOf([value, ...recent])),
     ),
-    probability !== null && !["stale", "stuck"].includes(state) && bar(probability),
+    probability !== null && !summary.stale && state !== "stuck" && bar(probability),
+    summary.stale && state !== "stale" && badge("stale extra", "Stale"),
     silenced,
   );
   return el("li", { "data-key": href }, link);
 }
 
-function outlook({ state, rule, probability, within_ms, time_ms, drift, fallback }) {
-  if (state === "stale") return `Silent since ${moment(time_ms)}`;
+function outlook({ state, stale, rule, probability, within_ms, time_ms, drift, fallback }) {
+  if (stale) return `Silent since ${moment(time_ms)}`;
   if (state === "stuck") return "Value not changing";
   const risk =
     probability !== null &&

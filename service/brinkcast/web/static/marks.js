@@ -1,7 +1,7 @@
 // A series' alerts, as marks along the top of its chart.
 
 import { get } from "./api.js";
-import { stages, story } from "./episode.js";
+import { stages, story, unpack } from "./episode.js";
 import { colour } from "./theme.js";
 import { clip } from "./words.js";
 
@@ -46,7 +46,7 @@ export class Marks {
     this.#fetched = { ...span, width: to - from };
     try {
       const { episodes, next_offset } = await get("alerts/episodes", query, this.signal);
-      Object.assign(this, { episodes, isCut: next_offset !== null });
+      Object.assign(this, { episodes: episodes.map(unpack), isCut: next_offset !== null });
     } catch (error) {
       this.expire();
       throw error;

@@ -1,8 +1,9 @@
 // A series' track record: how its recent forecasts fared, in plain words.
 
 import { el } from "./dom.js";
+import { number } from "./quantities.js";
 import { bar, empty, muted } from "./widgets.js";
-import { clip, level, number, percent } from "./words.js";
+import { clip, level, percent } from "./words.js";
 
 const ABOUT_EQUAL = 0.03; // an error this close to the naive one is no better and no worse
 

@@ -10,11 +10,15 @@ const tidy = (value) => Number(value.toPrecision(12));
 const TEXT = { show: (value) => value, read: (text) => text.trim() || null };
 const NUMBER = { show: (value) => value, read: (text) => (text ? Number(text) : null) };
 const PERCENT = { show: (p) => tidy(100 * p), read: (text) => (text ? tidy(text / 100) : null) };
+const HOURS = { show: (during) => [during].flat().join("; "), read: readHours };
 const TICK = { show: (isOn) => isOn, read: (isOn) => isOn, holds: "checked" };
 const KINDS = {
   match: { ...TEXT, read: (text) => text },
   above: NUMBER,
   below: NUMBER,
+  lasting: TEXT,
+  change_in: TEXT,
+  during: HOURS,
   within: TEXT,
   probability: PERCENT,
   for: { show: (text) => (text === "0s" ? "" : text), read: (text) => text.trim() || "0s" },
@@ -46,6 +50,7 @@ export function editRule({ rule, version, series }, onSaved) {
       fields[key][holds] = start[key] == null ? "" : show(start[key]);
       shown[key] = fields[key][holds];
       if (isChanged) fields[key][holds] = own;
+      if (shown[key]) fields[key].closest("details")?.setAttribute("open", "");
     }
   }
 
@@ -79,6 +84,15 @@ export function editRule({ rule, version, series }, onSaved) {
         "The form now has your changes on top of theirs. Check it, and save again.",
     );
   }
+}
+
+/** One stretch of hours is text, and several are a list. */
+export function readHours(text) {
+  const hours = text
+    .split(";")
+    .map((each) => each.trim())
+    .filter(Boolean);
+  return hours.length > 1 ? hours : (hours[0] ?? null);
 }
 
 function showLabels(labels) {

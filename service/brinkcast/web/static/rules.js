@@ -1,12 +1,13 @@
 // The list of rules. Those created over HTTP can be edited and deleted.
 
 import { call, get } from "./api.js";
+import { event } from "./conditions.js";
 import { el, onAction } from "./dom.js";
 import { keepFresh } from "./live.js";
 import { searchableList } from "./paging.js";
 import { editRule } from "./rule-form.js";
 import { editorButton, muted, title } from "./widgets.js";
-import { event, level } from "./words.js";
+import { level } from "./words.js";
 
 /** `onRules` is given the rules each time they have been read, and `shows` picks those to list. */
 export function showRules(parts, filter, signal, { onRules, shows = () => true, nothing }) {
@@ -31,7 +32,9 @@ export function showRules(parts, filter, signal, { onRules, shows = () => true, 
     async remove(name) {
       const request = { query: { name }, version: named(name).version };
       if (!confirm(`Delete the rule “${name}”?`)) return;
-      await call("DELETE", "rules/-", request).catch((error) => alert(`Not deleted: ${error.message}`));
+      await call("DELETE", "rules/-", request).catch((error) =>
+        alert(`Not deleted: ${error.message}`),
+      );
       fresh.now();
     },
   });
@@ -39,13 +42,13 @@ export function showRules(parts, filter, signal, { onRules, shows = () => true, 
   return fresh;
 }
 
-function item({ rule, source }) {
+function item({ rule, source, unit }) {
   const action = (label, name, tone) =>
     editorButton(label, { "data-action": name, "aria-label": `${label} ${rule.name}` }, tone);
   return el(
     "li",
     { class: "item", "data-key": rule.name },
-    el("div", {}, el("p", {}, title(rule.name, rule.match)), muted(condition(rule))),
+    el("div", {}, el("p", {}, title(rule.name, rule.match)), muted(condition({ ...rule, unit }))),
     el(
       "span",
       { class: "actions" },
@@ -65,7 +68,7 @@ function condition(rule) {
   return [
     `Fires when ${level(rule.probability)} likely to ${event(rule)} within ${reach ?? "the horizon"}`,
     rule.unattended && " if nobody steps in",
-    rule.for !== "0s" && `, for ${rule.for}`,
+    rule.for !== "0s" && `, once that has held for ${rule.for}`,
     rule.thresholds && `. Thresholds by series are in ${rule.thresholds}`,
   ];
 }

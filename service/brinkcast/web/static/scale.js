@@ -14,9 +14,13 @@ export function sane(values) {
   return values.filter((value) => value >= low - reach && value <= high + reach);
 }
 
-/** Holds the readings, the thresholds near them, and as much of the forecast as is near. */
-export function chartRange(readings, forecast, thresholds) {
-  const shown = sane(readings);
+/**
+ * Holds the readings, the thresholds that are near them or that the `expected` values reach,
+ * and as much of the forecast as is near.
+ */
+export function chartRange(readings, forecast, thresholds, expected = []) {
+  const isReached = (limit) => Math.min(...expected) <= limit && limit <= Math.max(...expected);
+  const shown = [...sane(readings), ...thresholds.filter(isReached)];
   const [low, high] = [Math.min(...shown), Math.max(...shown)];
   const spread = high - low || Math.abs(high) || 1;
   const clamp = (value) => Math.min(high + NEAR * spread, Math.max(low - NEAR * spread, value));

@@ -17,12 +17,13 @@ import { setHeading } from "./widgets.js";
 
 const MOST_DRAWN = 4; // rules; more would hide the readings
 
-export function showSeries(name, stream, onChange, signal) {
+/** A link from the Outlook also has a `rule` to try, and how far to look as `within`. */
+export function showSeries({ series: name, stream, ...asked }, onChange, signal) {
   const parts = mount("series");
   const query = { name, stream };
   const filter = { series: name, stream };
   const known = { message: null, history: null, open: [], rules: [] };
-  setHeading(parts.name, name);
+  setHeading(parts, name);
 
   const alerts = showAlerts(parts, filter, signal);
   const rules = showRules(parts, filter, signal, {
@@ -34,6 +35,7 @@ export function showSeries(name, stream, onChange, signal) {
   const explorer = new Explorer(parts.explorer, query, signal);
   const trial = new Trial(parts.trial, query, {
     explorer,
+    echo: parts.tried,
     onChange: draw,
     onSaved: rules.now,
     signal,
@@ -47,6 +49,7 @@ export function showSeries(name, stream, onChange, signal) {
       const latest = await forecastWithHistory(query, { signal });
       const { alerts: open } = await get("alerts", { ...filter, limit: 500 }, signal);
       Object.assign(known, latest, { open });
+      setHeading(parts, name, known.history.shown);
       trial.follow(known.message, known.history.value);
       explorer.follow(known.message, known.history);
     } catch (error) {
@@ -64,6 +67,11 @@ export function showSeries(name, stream, onChange, signal) {
     render(parts.facts, message && facts(known));
     if (!message) return;
     const watched = withCrossings(known.rules, message, known.open);
+    const linked = watched.find((rule) => rule.name === asked.rule);
+    if (linked) {
+      asked.rule = null;
+      return trial.copy({ ...linked, within: asked.within });
+    }
     const drawn = [trial.rule, ...watched.slice(0, MOST_DRAWN)].filter(Boolean);
     render(parts.verdict, verdict(known, watched));
     render(parts.record, record(message, new Set(drawn.map((rule) => rule.name))));

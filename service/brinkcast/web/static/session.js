@@ -47,7 +47,8 @@ async function exchange(field, isRemembered) {
   // A header carries bytes, so the token goes as UTF-8.
   const token = String.fromCharCode(...new TextEncoder().encode(field.value.trim()));
   const response = await fetch("api/session", { headers: authorization(token) }).catch(() => null);
-  const fault = response?.status === 401 ? "That token is not right." : "The service does not answer.";
+  const fault =
+    response?.status === 401 ? "That token is not right." : "The service does not answer.";
   render(byId("sign-in-error"), !response?.ok && fault);
   if (!response?.ok) return false;
   const caller = await response.json();

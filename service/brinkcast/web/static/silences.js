@@ -1,7 +1,7 @@
 // The silences, which every view shares: which alerts they cover, and the list of them.
 
 import { call, get, serviceTime } from "./api.js";
-import { el, onAction } from "./dom.js";
+import { el, onAction, render } from "./dom.js";
 import { fits } from "./glob.js";
 import { keepFresh } from "./live.js";
 import { searchableList } from "./paging.js";
@@ -51,15 +51,29 @@ export function silencedSeries(series, alerting, watching) {
   return [...alerting, ...watching].some(isCovered) && badge("silenced", "Partly silenced");
 }
 
-/** Lists all silences, or those for one series. */
+/** Lists all silences, or those for one series. Those that have ended are folded away below. */
 export function showSilences(part, series, signal) {
-  const list = searchableList(part, {
+  const options = {
     noun: "silences",
     nothing: "Nothing is silenced.",
     item,
     textsOf: ({ match, rule, comment, user }) => [match, rule, comment, user],
-  });
-  const draw = () => known && list(known.filter(({ match }) => !series || fits(series, match)));
+  };
+  const summary = el("summary", {});
+  const past = el("details", { "data-part": "ended", hidden: "" }, summary);
+  part.after(past);
+  const [list, listEnded] = [part, past].map((parent) => searchableList(parent, options));
+
+  function draw() {
+    if (!known) return;
+    const own = known.filter(({ match }) => !series || fits(series, match));
+    const ended = own.filter(({ isOver }) => isOver);
+    list(own.filter(({ isOver }) => !isOver));
+    listEnded(ended);
+    past.hidden = !ended.length;
+    render(summary, `Ended in the last week (${ended.length})`);
+  }
+
   draw();
   onSilences(draw, signal);
   onAction(part, {
@@ -82,7 +96,11 @@ function item(silence) {
   return el(
     "li",
     { class: "item", "data-key": id },
-    isOver ? badge("resolved", "Ended") : isOn ? badge("silenced", "In force") : badge("note", "Planned"),
+    isOver
+      ? badge("resolved", "Ended")
+      : isOn
+        ? badge("silenced", "In force")
+        : badge("note", "Planned"),
     el(
       "div",
       {},

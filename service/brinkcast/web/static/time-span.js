@@ -1,18 +1,22 @@
 // Which part of a series' time a chart shows.
 
 const HORIZONS_BACK = 4; // of history, so that the forecast keeps a fifth of the width
+const FAR_REACHES_BACK = 1.5;
 const LEAST_STEPS = 8;
 const USUAL_STEP_MS = 60_000; // until the series' own is known
 
 export const originOf = (message) => message.origin_ms ?? message.time_ms;
 const stepOf = (message) => message.step_ms ?? USUAL_STEP_MS;
-export const endOf = (message) =>
-  originOf(message) + (message.step_ms ? (message.point?.length ?? 0) * message.step_ms : 0);
-export const reachOf = (message) => Math.max(24, message.point?.length ?? 0) * stepOf(message);
+export const horizonOf = ({ point, step_ms }) => (point?.length ?? 0) * (step_ms ?? 0);
+const farOf = (message) => message.far?.ahead_ms.at(-1) ?? 0;
+export const endOf = (message) => originOf(message) + Math.max(horizonOf(message), farOf(message));
+const nearOf = (message) => Math.max(24, message.point?.length ?? 0) * stepOf(message);
+export const reachOf = (message) => Math.max(nearOf(message), farOf(message));
 
 /** The latest forecast and the readings just before it. */
 export function usualSpan(message, start) {
-  const from = Math.max(start, originOf(message) - HORIZONS_BACK * reachOf(message));
+  const back = Math.max(HORIZONS_BACK * nearOf(message), FAR_REACHES_BACK * farOf(message));
+  const from = Math.max(start, originOf(message) - back);
   return [Math.min(from, endOf(message) - LEAST_STEPS * stepOf(message)), endOf(message)];
 }
 
@@ -20,11 +24,21 @@ export class TimeSpan {
   #width = null; // null is the usual one, and Infinity is all there is
   #end = null; // null follows the latest forecast
 
-  /** `message` is the latest forecast, and `start` the time of the oldest reading. */
-  bound(message, start) {
+  /**
+   * `message` is the latest forecast, and `start` the time of the oldest reading.
+   * An earlier forecast that is `laid` over the readings may reach further than the latest.
+   */
+  bound(message, start, laid) {
     this.usual = usualSpan(message, start);
-    this.whole = [Math.min(start, this.usual[0]), this.usual[1]];
+    this.whole = [Math.min(start, this.usual[0]), Math.max(this.usual[1], laid ? endOf(laid) : 0)];
     this.least = LEAST_STEPS * stepOf(message);
+    this.pivot = originOf(message) + horizonOf(message);
+  }
+
+  /** The place that zooming keeps still. While live, the last reading must stay in sight. */
+  get focus() {
+    const [from, to] = this.range;
+    return this.isLive ? Math.max(0, (this.pivot - from) / (to - from)) : 0.5;
   }
 
   get isLive() {

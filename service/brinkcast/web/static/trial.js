@@ -1,19 +1,33 @@
 // Trying a threshold on a series, and saving it as a rule.
 
 import { call, get } from "./api.js";
+import { crossedNow, hoursOf, sentence } from "./conditions.js";
+import { render } from "./dom.js";
 import { keepFresh } from "./live.js";
+import { readHours } from "./rule-form.js";
 import { sane, spreadOf } from "./scale.js";
-import { breach, duration, exact, sentence } from "./words.js";
+import { duration } from "./words.js";
 
 const HINT = "Type a threshold, move the slider, or pick one on the chart.";
+const DURATIONS = ["within", "lasting", "change_in"];
 const SLIDER_STEPS = 100; // at least, across the readings' spread
+
+/** `rule` has its crossing, and `value` is the last reading. */
+function trialAnswer(rule, value) {
+  const crossed = crossedNow(rule, value);
+  if (crossed) return `${crossed}, so it is crossed already`;
+  return rule.crossing.probability === null
+    ? "Not known yet: there are too few readings"
+    : sentence(rule, rule.crossing);
+}
 
 export class Trial {
   /** The threshold being tried, shaped like a rule with its crossing; null if there is none. */
   rule = null;
 
-  constructor(form, query, { explorer, onChange, onSaved, signal }) {
-    Object.assign(this, { form, query, onChange, onSaved, signal, fields: form.elements });
+  /** `echo` repeats the answer above the chart, as the form may be out of sight. */
+  constructor(form, query, { explorer, echo, onChange, onSaved, signal }) {
+    Object.assign(this, { form, query, echo, onChange, onSaved, signal, fields: form.elements });
     this.fresh = keepFresh(() => this.#ask(), { everyMs: 60_000, restMs: 500, signal });
     this.#say(HINT);
     form.oninput = ({ target }) => {
@@ -57,8 +71,23 @@ export class Trial {
 
   /** Tries this value, on the side of the last reading that it lies on. */
   pick(value) {
-    this.fields.threshold.value = this.#round(value);
+    // The chart and the slider show readings, but this threshold is on a change from the last one.
+    const from = this.fields.change_in.value.trim() ? this.message.value : 0;
+    this.fields.threshold.value = this.#round(value - from);
     this.fields.side.value = value < this.message.value ? "below" : "above";
+    this.#changed();
+  }
+
+  /** Tries a rule. Of a band, it takes the side that the last reading is nearer to. */
+  copy(rule) {
+    const { fields, message } = this;
+    const room = (side) => Math.abs((rule[side] ?? Infinity) - message.value);
+    fields.side.value = room("below") < room("above") ? "below" : "above";
+    const limit = rule[fields.side.value];
+    fields.threshold.value = limit && limit % 1e6 === 0 ? limit.toExponential() : limit;
+    for (const key of DURATIONS) fields[key].value = rule[key] ?? "";
+    fields.during.value = hoursOf(rule).join("; ");
+    fields.unattended.checked = rule.unattended;
     this.#changed();
   }
 
@@ -67,11 +96,12 @@ export class Trial {
   }
 
   #question() {
-    const { side, threshold, within, unattended } = this.fields;
+    const { side, threshold, during, unattended } = this.fields;
     if (Number.isNaN(threshold.valueAsNumber)) return null;
     return {
       [side.value]: threshold.valueAsNumber,
-      within: within.value.trim() || null,
+      ...Object.fromEntries(DURATIONS.map((key) => [key, this.fields[key].value.trim() || null])),
+      during: readHours(during.value),
       unattended: unattended.checked,
     };
   }
@@ -83,13 +113,14 @@ export class Trial {
       ...question,
       name: "trial",
       isTrial: true,
+      unit: this.message.unit,
       crossing: this.rule?.crossing,
     };
     saving.hidden = !question;
     if (question) {
-      slider.value = threshold.value;
+      slider.value = threshold.valueAsNumber + (question.change_in ? this.message.value : 0);
       const series = [...this.query.name].slice(-200).join("");
-      rule.placeholder = `${series} ${side.value} ${exact(threshold.valueAsNumber)}`;
+      rule.placeholder = `${series} ${side.value} ${threshold.valueAsNumber}`;
     } else {
       this.#say(HINT);
     }
@@ -103,23 +134,17 @@ export class Trial {
     let crossing = null;
     let refusal = null;
     try {
-      crossing = await get("series/-/crossing", { ...this.query, ...question }, this.signal);
+      const query = { ...this.query, ...question, during: hoursOf(question).join(";") };
+      crossing = await get("series/-/crossing", query, this.signal);
     } catch (error) {
       refusal = error.message;
     }
     if (!this.rule) return;
+    const { unit, value } = this.message;
     this.rule.crossing = crossing;
     if (refusal) this.#say(refusal, "danger");
-    else this.#say(this.#answer(question, crossing), "answered");
+    else this.#say(trialAnswer({ ...question, unit, crossing }, value), "answered");
     this.onChange();
-  }
-
-  #answer(question, crossing) {
-    const past = breach(question, this.message.value);
-    if (past) return `The last reading is ${past} already`;
-    return crossing.probability === null
-      ? "Not known yet: there are too few readings"
-      : sentence(question, crossing);
   }
 
   async #save() {
@@ -150,5 +175,6 @@ export class Trial {
     const { answer } = this.fields;
     if (answer.textContent !== text) answer.textContent = text;
     answer.className = tone;
+    render(this.echo, tone === "answered" && `Tried: ${text}`);
   }
 }

@@ -1,11 +1,13 @@
 // What stands above a series' chart: its state, and the one sentence that matters most.
 
+import { crossedNow, isOnChange, sentence, went } from "./conditions.js";
 import { el } from "./dom.js";
 import { reading } from "./episode.js";
+import { quantity } from "./quantities.js";
 import { spreadOf } from "./scale.js";
 import { silencedSeries } from "./silences.js";
 import { badge, bar, muted, stateBadge } from "./widgets.js";
-import { breach, clip, done, duration, level, moment, number, sentence } from "./words.js";
+import { clip, done, duration, level, moment } from "./words.js";
 
 const DRIFT = "The series has lately changed for good, and the model is adapting.";
 const FALLBACK = "The chosen model failed, so a simple baseline stands in.";
@@ -25,13 +27,14 @@ export function facts(known) {
 }
 
 /** With enough digits to show its changes, and on which side of each threshold it is. */
-export function lastReading({ message: { value, time_ms, step_ms }, history, rules }) {
-  const thresholds = rules.flatMap(({ above, below }) => [above, below]).filter((t) => t != null);
+export function lastReading({ message: { value, time_ms, step_ms, unit }, history, rules }) {
+  const onValue = rules.filter((rule) => !isOnChange(rule));
+  const thresholds = onValue.flatMap(({ above, below }) => [above, below]).filter((t) => t != null);
   const spread = spreadOf([value, ...history.value]);
   const rooms = thresholds.map((threshold) => 10 * Math.abs(value - threshold) || spread);
   const pace = step_ms ? ` · every ${duration(step_ms)}` : "";
   return muted(
-    el("b", {}, number(value, Math.min(spread, ...rooms))),
+    el("b", {}, quantity(value, { ...onValue[0], unit }, Math.min(spread, ...rooms))),
     ` at ${moment(time_ms)}${pace}`,
   );
 }
@@ -45,12 +48,12 @@ export const isKnown = (rule) => rule.crossing?.probability != null;
 export function withCrossings(rules, message, open = []) {
   const alerting = new Set(open.map(({ rule }) => rule));
   const risk = (rule) =>
-    (breach(rule, message.value) ? 4 : 0) +
+    (crossedNow(rule, message.value) ? 4 : 0) +
     (alerting.has(rule.name) ? 2 : 0) +
     (rule.crossing?.probability ?? -1);
   const crossings = new Map(Object.entries(message.crossings));
   return rules
-    .map((rule) => ({ ...rule, crossing: crossings.get(rule.name) }))
+    .map((rule) => ({ ...rule, unit: message.unit, crossing: crossings.get(rule.name) }))
     .sort((a, b) => risk(b) - risk(a));
 }
 
@@ -73,24 +76,31 @@ export function box(tone, headline, detail, more) {
 }
 
 function judge({ message, history, open }, watched) {
+  const { unit } = message;
   const inState = (state) => open.find((alert) => alert.state === state);
   if (!history.value.length) {
     return ["warming_up", "This series was reset", "It starts afresh with its next reading."];
   }
   if (inState("stale")) {
-    const detail = "Its last forecast is out of date.";
-    return ["stale", `No readings since ${moment(message.time_ms)}`, detail];
+    const [silent, alert] = [`No readings since ${moment(message.time_ms)}`, inState("breached")];
+    if (!alert) return ["stale", silent, "Its last forecast is out of date."];
+    const detail = `The rule “${clip(alert.rule)}” is still breached, and nothing has shown that it is over.`;
+    return ["breached", `${went({ ...alert, unit })}. ${silent}`, detail];
   }
   const stuck = inState("stuck");
   const frozen =
     stuck && "The probe may be frozen, so do not rely on the readings or the forecast.";
-  const crossed = watched.find((rule) => breach(rule, message.value));
+  const crossed = watched.find((rule) => crossedNow(rule, message.value));
   if (crossed) {
     const detail = `The rule “${clip(crossed.name)}” is breached. ${frozen ?? ""}`;
-    return ["breached", `Now ${breach(crossed, message.value)}`, detail.trim()];
+    return ["breached", crossedNow(crossed, message.value), detail.trim()];
   }
   if (stuck) {
-    return ["stuck", `Unchanged at ${reading(stuck)} since ${moment(stuck.since_ms)}`, frozen];
+    return [
+      "stuck",
+      `Unchanged at ${reading({ ...stuck, unit })} since ${moment(stuck.since_ms)}`,
+      frozen,
+    ];
   }
   const rule = watched.find(isKnown);
   if (!rule && message.status !== "ok") {
@@ -125,20 +135,17 @@ function standing(rule, state) {
 }
 
 /** What to know beside a rule's chance. */
-export function caveats({ crossing }, { point, step_ms, status }) {
-  const { p10, p90 } = crossing.eta_ms;
-  const horizon = (point?.length ?? 0) * step_ms;
+export function caveats({ crossing: { eta_ms, resets_ms } }, { status }) {
+  const { p10, p90 } = eta_ms;
   return [
     p10 && p90 > p10 && `Eight times in ten it takes ${duration(p10)} to ${duration(p90)}.`,
-    horizon &&
-      crossing.within_ms > horizon &&
-      `The chart draws only the first ${duration(horizon)}.`,
+    resets_ms && `It looks no further than ${moment(resets_ms)}, when the total starts again.`,
     status !== "ok" && "This is an early estimate, from few readings.",
   ];
 }
 
-function outlook({ point, intervals, step_ms }, history) {
-  const show = (values) => number(values.at(-1), spreadOf(history.value));
+function outlook({ point, intervals, step_ms, unit }, history) {
+  const show = (values) => quantity(values.at(-1), { unit }, spreadOf(history.value));
   const ahead = `Expected to be about ${show(point)} in ${duration(point.length * step_ms)}`;
   const [key, band] = Object.entries(intervals)[0];
   return band.lower

@@ -1,6 +1,6 @@
 // Small pieces that several views share.
 
-import { el } from "./dom.js";
+import { el, render } from "./dom.js";
 import { clip, done } from "./words.js";
 
 const STATE_NAMES = {
@@ -25,17 +25,18 @@ export const button = (text, attributes, tone = "") =>
 export const editorButton = (text, attributes, tone = "") =>
   button(text, attributes, `edits ${tone}`);
 /** What an item of a list is called, and what it applies to. */
-export const title = (name, scope) => [
-  el("b", { title: name }, clip(name, 90)),
+export const title = (name, scope, shown = name) => [
+  el("b", { title: name }, clip(shown, 90)),
   scope && el("span", { title: scope }, ` · ${clip(scope)}`),
 ];
 export const muted = (...text) => el("p", { class: "muted" }, ...text);
 export const empty = (text) => el("p", { class: "empty" }, text);
 
-/** A heading shows the whole name, in smaller type if it is long. */
-export function setHeading(heading, name) {
-  heading.textContent = name;
-  heading.classList.toggle("long", name.length > 60);
+/** The heading has the series' title or shortened name, and the whole name is then below it. */
+export function setHeading({ name: heading, subtitle }, series, shown = series) {
+  render(heading, shown);
+  render(subtitle, shown !== series && series);
+  heading.classList.toggle("long", shown.length > 64);
 }
 
 export function seriesLink(series, stream) {

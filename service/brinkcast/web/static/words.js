@@ -1,4 +1,4 @@
-// Numbers, times and forecasts in plain words.
+// Chances, times and names in plain words.
 
 const UNITS = [
   ["d", 864e5],
@@ -7,17 +7,6 @@ const UNITS = [
   ["s", 1e3],
   ["ms", 1],
 ];
-
-/** With enough digits to show changes of about `spread`, so that 1e9 ± 1 does not look constant. */
-export function number(value, spread = Math.abs(value)) {
-  const extra = Math.ceil(Math.log10(Math.abs(value) / (spread || Math.abs(value)))) || 0;
-  const whole = Math.abs(value) < 1e6 ? String(Math.trunc(Math.abs(value))).length : 0;
-  return exact(Number(value.toPrecision(Math.min(15, Math.max(3, 2 + extra, whole)))));
-}
-
-export function exact(value) {
-  return Math.abs(value) >= 1e13 ? value.toExponential() : String(value);
-}
 
 export const count = (n) => n.toLocaleString("en");
 
@@ -35,6 +24,21 @@ export const level = (key) => `${Number((100 * key).toPrecision(6))}%`;
 export function duration(ms) {
   const [unit, size] = UNITS.find(([, size]) => ms >= 2 * size || ms === size) ?? UNITS[3];
   return `${Number((ms / size).toFixed(ms < 10 * size ? 1 : 0))} ${unit}`;
+}
+
+/** The milliseconds in a duration such as "1h30m" or "2 days"; 0 if there is none. */
+export function parseDuration(text) {
+  const terms = [...(text ?? "").toLowerCase().matchAll(/([\d.]+)\s*(ms|mil|[wdhms])/g)];
+  const sizes = { w: 6048e5, d: 864e5, h: 36e5, m: 6e4, s: 1e3, ms: 1, mil: 1 };
+  return terms.reduce((sum, [, number, unit]) => sum + number * sizes[unit], 0);
+}
+
+/** A date that is forecast. Only a near one is sure enough to have a time of day. */
+export function day(ms) {
+  const then = new Date(ms);
+  const year = then.getFullYear() === new Date().getFullYear() ? undefined : "numeric";
+  const time = Math.abs(ms - Date.now()) < 2 * 864e5 && { hour: "2-digit", minute: "2-digit" };
+  return then.toLocaleString("en-GB", { year, month: "short", day: "numeric", ...time });
 }
 
 /** In the browser's time zone, with as much of the date as is not today's. */
@@ -59,24 +63,3 @@ export function clip(name, most = 40) {
 
 /** " by Kim", or nothing for a caller with no name. */
 export const by = (user) => (user ? ` by ${clip(user)}` : "");
-
-/** What a rule, or an alert of it, watches for: "pass 90". */
-export function event({ above, below }) {
-  if (above != null && below != null)
-    return `leave the band from ${exact(below)} to ${exact(above)}`;
-  if (above == null && below == null) return "cross its threshold";
-  return above != null ? `pass ${exact(above)}` : `fall below ${exact(below)}`;
-}
-
-/** "above 90" if the value is past a threshold, and otherwise null. */
-export function breach({ above, below }, value) {
-  if (above != null && value > above) return `above ${exact(above)}`;
-  return below != null && value < below ? `below ${exact(below)}` : null;
-}
-
-/** "82% likely to pass 90 within 3 min; most likely in about 2 min" */
-export function sentence(rule, { probability, within_ms, eta_ms }) {
-  const likely = `${chance(probability)} likely to ${event(rule)} within ${duration(within_ms)}`;
-  const said = rule.unattended ? `${likely} if nobody steps in` : likely;
-  return eta_ms.p50 ? `${said}; most likely in about ${duration(eta_ms.p50)}` : said;
-}
