@@ -4,7 +4,6 @@ from brinkcast.notify import outages
 from tests.notify.owner import HOUR, KEYS, alert, now_ms
 from tests.sources.servers import Mosquitto
 from tests.support.servers import until
-from tests.web.site import Site
 
 SOURCES = [{"kind": "mqtt", "name": "plant", "url": "mqtt://127.0.0.1:1", "topics": "plant/#"}]
 STATE = f"{KEYS.prefix}:source:plant"
@@ -31,7 +30,7 @@ def stale(name, state="stale"):
 
 
 def test_a_real_brokers_outage_is_named_and_ends(
-    server, stream, hook, cleanup, tmp_path, monkeypatch
+    server, work, hook, cleanup, tmp_path, monkeypatch
 ):
     monkeypatch.setattr(outages, "SETTLE_MS", 200)
     broker = Mosquitto(tmp_path / "broker").start()
@@ -41,7 +40,7 @@ def test_a_real_brokers_outage_is_named_and_ends(
         notify = [{{ url = "{hook.url}" }}]
         sources = [{{ kind = "mqtt", name = "plant", url = "{broker.url}", topics = "plant/#" }}]
     """
-    cleanup(Site(server.url, config).stop)
+    work(server.url, config)
     until(lambda: broker.publish([(n, "1") for n in NAMES]) or server.redis.hlen(KEYS.latest) == 3)
     broker.kill()
     hook.await_series("plant", "stale")

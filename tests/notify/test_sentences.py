@@ -7,7 +7,8 @@ from markdown_it import MarkdownIt
 
 from brinkcast.notify.notification import Notification
 from brinkcast.notify.text import as_text, digest, sentence
-from tests.notify.owner import HOUR, alert
+from brinkcast.settings.descriptions import Description
+from tests.notify.owner import HOUR, MINUTE, alert
 
 NO_ETA = {"p10": None, "p50": None, "p90": None}
 
@@ -47,6 +48,59 @@ NO_ETA = {"p10": None, "p50": None, "p90": None}
 )
 def test_an_alert_reads_as_a_sentence(message, text):
     assert sentence(Notification.model_validate(message)) == text
+
+
+LASTING, CHANGE = {"lasting_ms": 20 * MINUTE}, {"change_in_ms": 10 * MINUTE}
+DURING = {"during": ["Mon-Fri 11:00-19:00"]}
+
+
+@pytest.mark.parametrize(
+    ("state", "fields", "text"),
+    [
+        (
+            "firing",
+            LASTING,
+            "is 82% likely to stay above 90 °C for 20m, within the next 3m; now 71.3 °C",
+        ),
+        ("breached", LASTING | {"value": 95.0}, "has stayed above 90 °C for 20m; now 95 °C"),
+        ("resolved", LASTING | {"value": 95.0}, "is resolved; now 95 °C"),
+        (
+            "firing",
+            CHANGE | {"above": 5.0, "below": -8.0, "change": 3.0},
+            "is 82% likely to fall by more than 8 °C or rise by more than 5 °C in 10m, "
+            "within the next 3m; now 71.3 °C, up 3 °C in 10m",
+        ),
+        (
+            "breached",
+            CHANGE | {"above": 5.0, "below": -8.0, "change": -8.002},
+            "has fallen by more than 8 °C in 10m; now 71.3 °C, down 8.002 °C in 10m",
+        ),
+        (
+            "breached",
+            CHANGE | {"above": None, "below": 2.0, "change": 1.0},
+            "has risen by less than 2 °C in 10m; now 71.3 °C, up 1 °C in 10m",
+        ),
+        ("resolved", CHANGE | {"above": 5.0}, "is back to normal; now 71.3 °C"),
+        (
+            "breached",
+            DURING | {"value": 95.0},
+            "has gone above 90 °C during Mon-Fri 11:00-19:00; now 95 °C",
+        ),
+        (
+            "resolved",
+            DURING | {"value": 95.0},
+            "is resolved; now 95 °C, but the threshold holds only during Mon-Fri 11:00-19:00",
+        ),
+        (
+            "firing",
+            {"time_ms": 0, "resets_ms": 50 * HOUR + 7},
+            "is 82% likely to go above 90 °C within 3m; now 71.3 °C, and it resets in 2d2h",
+        ),
+    ],
+)
+def test_a_sentence_says_what_the_rule_counts_as_a_crossing(state, fields, text):
+    message = alert("a", state, eta_ms=NO_ETA, **fields)
+    assert sentence(Notification(**message, about=Description(unit="°C"))) == f"[hot] a {text}."
 
 
 MARKUP = [*"[]()<>*_~`|!#:@\\ \na", "](", "https://x.example", "www.x.example", "@channel", "__"]

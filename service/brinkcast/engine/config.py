@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from math import inf
 from typing import Any
@@ -27,6 +27,7 @@ Plan = tuple[Spec, tuple[Threshold, ...]]
 class SeriesConfig:
     settings: SeriesSettings
     rules: tuple[Rule, ...]
+    labels: Mapping[str, str] = field(default_factory=dict)  # the series' own, for its alerts
 
     def plan(self, step_ms: int | None, clocked: bool, kept_horizon: int = 0) -> Plan:
         """What to ask of the model at this step. Series share the answer."""
@@ -103,12 +104,13 @@ class SeriesConfig:
         return {
             "settings": self.settings.model_dump(mode="json"),
             "rules": [rule.model_dump(mode="json") for rule in self.rules],
+            "labels": dict(self.labels),
         }
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> SeriesConfig:
         rules = tuple(Rule.model_validate(rule) for rule in data["rules"])
-        return cls(SeriesSettings.model_validate(data["settings"]), rules)
+        return cls(SeriesSettings.model_validate(data["settings"]), rules, data.get("labels", {}))
 
 
 class SeriesConfigs:
@@ -126,9 +128,11 @@ class SeriesConfigs:
         settings = self._settings.series_for(series)
         likely = (rule for text, rule in self._rules if text in series)
         rules = tuple(own for rule in likely if (own := rule.for_series(series)))
-        key = (id(settings), *((rule.name, rule.above, rule.below) for rule in rules))
+        labels = self._settings.describe(series).labels
+        each = ((rule.name, rule.above, rule.below, *rule.labels.values()) for rule in rules)
+        key = (id(settings), tuple(labels.items()), *each)
         if key not in self._shared:
-            self._shared[key] = SeriesConfig(settings, rules)
+            self._shared[key] = SeriesConfig(settings, rules, labels)
         return self._shared[key]
 
 

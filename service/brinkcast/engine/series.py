@@ -378,7 +378,7 @@ class Series:
             episode.id, episode.since_ms = episode_id(self.name, rule.name, time_ms, count), time_ms
         crossing = self.model.format.crossing(index, forecast)
         crossing |= self.model.view_fields().get(rule.name, {})
-        return rule_alert(self.name, rule, episode, time_ms, value, crossing)
+        return rule_alert(self.name, self.config.labels, rule, episode, time_ms, value, crossing)
 
     def _announce(self, batch: ReadingBatch, slot: int, alerts: list[Message]) -> None:
         """Alerts that no forecast led to. They follow those of the forecasts that are waiting."""

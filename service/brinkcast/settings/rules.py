@@ -75,14 +75,18 @@ class Rule(Section):
         return rule
 
     def for_series(self, series: str) -> Rule | None:
-        """The rule with this series' own thresholds and no table. None if it does not apply."""
+        """The rule with this series' own thresholds and labels. None if it does not apply."""
         if not fnmatchcase(series, self.match):
             return None
         if self.thresholds is None:
             return self
-        if (row := self._rows.get(series)) or (self.above is None and self.below is None):
-            return row
-        return self._without_table(self.above, self.below)
+        if (own := self._rows.get(series)) is None:
+            if self.above is None and self.below is None:
+                return None
+            own = self._without_table(self.above, self.below)
+        in_row = self._descriptions.get(series, Description()).labels
+        labels = {name: in_row.get(name, value) for name, value in self.labels.items()}
+        return own if labels == self.labels else own.model_copy(update={"labels": labels})
 
     def _without_table(self, above: float | None, below: float | None) -> Rule:
         rule = self.model_copy(update={"above": above, "below": below, "thresholds": None})

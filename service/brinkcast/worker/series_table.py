@@ -199,7 +199,8 @@ class SeriesTable:
             batch.silent.append(name)
             # The deadline may date from before the settings were changed.
             if latest and Staleness().limit_ms(self._settings.series_for(name), 1):
-                self.open.publish(stale_alert(latest, silent_ms, overdue.now_ms), batch)
+                labels = self._settings.describe(name).labels
+                self.open.publish(stale_alert(latest, labels, silent_ms, overdue.now_ms), batch)
         for idle in overdue.expired:
             self.forget(idle.series, "series expired", batch, delete=True)
             batch.event("expired", "it had no reading within `expire_after`", idle.series)

@@ -68,7 +68,7 @@ class LateEpisodes:
             if episode.state == BREACHED and time_ms >= episode.since_ms - calm_ms:
                 continue  # the live alert tells of it
             late = Episode(BREACHED, episode_id(reading.series, rule.name, time_ms, -1), time_ms)
-            alert = rule_alert(reading.series, rule, late, time_ms, value, crossing)
+            alert = rule_alert(reading.series, config.labels, rule, late, time_ms, value, crossing)
             alert["late"] = True
             alerts += [alert, closing(alert, "already over", alert)]
         return alerts

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from hashlib import blake2b
 from typing import Any
 
@@ -24,7 +25,13 @@ def episode_id(series: str, rule: str, time_ms: int, ordinal: int) -> str:
 
 
 def rule_alert(
-    series: str, rule: Rule, episode: Episode, time_ms: int, value: float, crossing: Message
+    series: str,
+    labels: Mapping[str, str],
+    rule: Rule,
+    episode: Episode,
+    time_ms: int,
+    value: float,
+    crossing: Message,
 ) -> Message:
     during = list(as_tuple(rule.during))
     view = {"lasting_ms": rule.lasting, "during": during, "change_in_ms": rule.change_in}
@@ -39,24 +46,26 @@ def rule_alert(
         since_ms=episode.since_ms,
         above=rule.above,
         below=rule.below,
-        labels=rule.labels,
+        labels={**labels, **rule.labels},
         **{name: crossing[name] for name in _FROM_CROSSING & crossing.keys()},
         **{name: setting for name, setting in view.items() if setting},
     )
 
 
-def stale_alert(latest: Message, silent_ms: int, now_ms: int) -> Message:
+def stale_alert(latest: Message, labels: Mapping[str, str], silent_ms: int, now_ms: int) -> Message:
     """Dated on the readings' own clock, so that the end of a replayed file is old news too."""
     time_ms = latest["time_ms"] + silent_ms
     identity = episode_id(latest["series"], STALE, time_ms, now_ms)
-    return series_alert(identity, latest["series"], STALE, time_ms, latest["value"])
+    return series_alert(identity, latest["series"], labels, STALE, time_ms, latest["value"])
 
 
-def series_alert(identity: str, series: str, state: str, time_ms: int, value: float) -> Message:
+def series_alert(
+    identity: str, series: str, labels: Mapping[str, str], state: str, time_ms: int, value: float
+) -> Message:
     """An alert about the feed itself, which has no threshold."""
     about = {"id": identity, "series": series, "rule": state, "state": state, "value": value}
     return compose(
-        AlertMessage, **about, time_ms=time_ms, since_ms=time_ms, eta_ms=NO_ETA, labels={}
+        AlertMessage, **about, time_ms=time_ms, since_ms=time_ms, eta_ms=NO_ETA, labels=dict(labels)
     )
 
 

@@ -29,6 +29,6 @@ class Stuck:
             return []
         rule = stuck_rule(config)
         identity = episode_id(series, rule, time_ms, self.since_ms)
-        alert = series_alert(identity, series, STUCK, time_ms, value)
+        alert = series_alert(identity, series, config.labels, STUCK, time_ms, value)
         self.alert = alert | {"rule": rule, "since_ms": self.since_ms}
         return [self.alert]
