@@ -80,7 +80,8 @@ class SeriesConfig:
 
         The steps of any other series are taken and judged at once, in the same batches.
         """
-        return not (self.settings.aggregate or self.settings.hold or self.has_views)
+        settings = self.settings
+        return not (settings.aggregate or settings.hold or settings.drivers or self.has_views)
 
     @cached_property
     def publish_every(self) -> int:

@@ -36,6 +36,7 @@ from brinkcast.engine.time.grid import LATE
 from brinkcast.settings.base import format_duration
 from brinkcast_models.forecast import Forecast
 from brinkcast_models.kernels import Array
+from brinkcast_models.pipeline import driver_effects
 from brinkcast_models.spec import DomainError
 
 _RANK = {None: 0, FIRING: 1, BREACHED: 2}
@@ -264,7 +265,8 @@ class Series:
         # An arrival may precede a step that a reading with a time of its own has opened.
         placed_ms, held = max(time_ms, bucket.start_ms) if bucket.count else time_ms, bucket.last
         if closed := bucket.add(placed_ms, value, step_ms, how):
-            self._forecast(batch, slot, *closed, True, None, judged)
+            features = self.history.tail.features.get(closed[0])
+            self._forecast(batch, slot, *closed, True, features, judged)
             self.model.held = held
         self.kind = NEW_STEP if bucket.count == 1 else SAME_STEP
         for index, rule in enumerate(self.config.rules if judged else ()):
@@ -378,7 +380,10 @@ class Series:
             episode.id, episode.since_ms = episode_id(self.name, rule.name, time_ms, count), time_ms
         crossing = self.model.format.crossing(index, forecast)
         crossing |= self.model.view_fields().get(rule.name, {})
-        return rule_alert(self.name, self.config.labels, rule, episode, time_ms, value, crossing)
+        alert = rule_alert(self.name, self.config.labels, rule, episode, time_ms, value, crossing)
+        if effects := driver_effects(self.model.pipeline):
+            alert["drivers"] = {name: float(f"{moved:.3g}") for name, moved in effects.items()}
+        return alert
 
     def _announce(self, batch: ReadingBatch, slot: int, alerts: list[Message]) -> None:
         """Alerts that no forecast led to. They follow those of the forecasts that are waiting."""
