@@ -22,6 +22,7 @@ from brinkcast.core.keys import Keys
 from brinkcast.engine.envelope import seal, unseal
 from brinkcast.store.stored import series_keys
 from brinkcast.worker.checkpoints import FEW_STEPS
+from tests.support.ports import free_port
 from tests.support.servers import Server, until
 from tests.support.service import BRINKCAST, environment
 
@@ -59,12 +60,13 @@ class Rig:
         self.start()
 
     def start(self) -> None:
+        self.http = f"127.0.0.1:{free_port()}"
         call = [sys.executable, "-m", "benchmarks.plain", self.server.url]
         if self._horizon:
             config, shape = self._folder / "config.toml", {"workers": len(self.streams)}
             shape |= {"streams": self.streams, "horizon": self._horizon, "model": self.model}
             config.write_text(CONFIG.format(**shape))
-            call = [*BRINKCAST, "serve", "--redis", self.server.url, "--http", "127.0.0.1:0"]
+            call = [*BRINKCAST, "serve", "--redis", self.server.url, "--http", self.http]
             call += ["--config", str(config)]
         quiet = environment(self._folder, BRINKCAST_LOG_LEVEL="error", OMP_NUM_THREADS="1")
         self.service = subprocess.Popen(call, env=quiet)

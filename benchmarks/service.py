@@ -1,8 +1,9 @@
 """Speed and memory of one worker with default settings, through a server with AOF on.
 
-    python -m benchmarks.service [race latency scale takeover memory backlog horizon relearn fleet]
+    python -m benchmarks.service [PART...]
 
-Run it on an idle machine. All the parts take about ten minutes. With AOF=no in the
+The parts are race, latency, scale, outlook, takeover, memory, backlog, horizon, relearn and fleet.
+Run it on an idle machine. All of them take about ten minutes. With AOF=no in the
 environment, the server keeps no append-only file.
 """
 
@@ -11,10 +12,14 @@ from __future__ import annotations
 import statistics
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable
+from http.client import HTTPConnection
+from itertools import count
 
 import numpy as np
+import orjson
 
 from benchmarks.rig import FULL_HISTORY_STEPS, WARM_STEPS, Rig, running
 from brinkcast.engine.history.tiers import BLOCK_ROWS
@@ -123,6 +128,42 @@ def scale() -> None:
     report("--help", since(began))
 
 
+def outlook() -> None:
+    hours = count(90 * 24)  # each question is new, so that no answer is used again
+
+    def load(rig: Rig) -> float:
+        began, link = time.perf_counter(), HTTPConnection(rig.http)
+        link.request("GET", f"/api/outlook?within={next(hours)}h")
+        if len(orjson.loads(link.getresponse().read())["outlook"]) != rig.series:
+            raise RuntimeError("the outlook is not whole")
+        link.close()
+        return time.perf_counter() - began
+
+    def rate_while_loading(rig: Rig) -> float:
+        def keep_loading() -> None:
+            while not done.is_set():
+                load(rig)
+
+        done, loader = threading.Event(), threading.Thread(target=keep_loading)
+        loader.start()
+        rate = rig.rate(FEW_STEPS * rig.series)
+        done.set()
+        loader.join()
+        return rate
+
+    with running(50) as rig:
+        multiply(rig, 5000)
+        rig.start()
+        rig.run(1)
+        report("Outlook of 5,000 series in memory", f"{load(rig):.1f} s")
+        *_, ratio = in_turns(lambda: rate_while_loading(rig), lambda: rig.rate(FEW_STEPS * 5000))
+        report("Readings a second while it loads without a pause", f"{ratio:.0%} of the usual")
+        rig.stop()
+        rig.start()
+        rig.wait_for_owners()
+        report("Outlook of 5,000 series restored from Redis", f"{load(rig):.1f} s")
+
+
 def fleet() -> None:
     """It needs about 16 GB of memory, and three minutes."""
     with running(10, warm=FULL_HISTORY_STEPS) as rig:
@@ -201,7 +242,7 @@ def horizon() -> None:
 
 
 if __name__ == "__main__":
-    every = (race, latency, scale, takeover, memory, backlog, horizon, relearn, fleet)
+    every = (race, latency, scale, outlook, takeover, memory, backlog, horizon, relearn, fleet)
     parts = {part.__name__: part for part in every}
     if unknown := set(sys.argv[1:]) - parts.keys():
         sys.exit(f"no such part: {', '.join(unknown)}; there are {', '.join(parts)}")

@@ -49,17 +49,23 @@ def test_from_a_link_one_tab_acknowledges_and_two_silence(stream, site, page):
     expect(part(page, "silence")).to_be_focused()
 
 
-def test_a_source_that_is_down_is_named_and_stale_hides_no_breach(server, stream, start_site, page):
+def test_failing_sources_and_receivers_are_named_and_stale_hides_no_breach(
+    server, stream, start_site, page
+):
     source = f'[[sources]]\nkind = "mqtt"\nname = "plant"\nurl = "mqtt://127.0.0.1:{free_port()}"'
-    site = start_site(server.url, f'{source}\ntopics = ["a/#"]\n{samples.CONFIG}')
+    receiver = f'[[notify]]\nurl = "http://127.0.0.1:{free_port()}/"\nmax_age = "off"'
+    site = start_site(server.url, f'{source}\ntopics = ["a/#"]\n{receiver}\n{samples.CONFIG}')
     stream.send(("s", START_MS + n * MINUTE_MS, 60) for n in range(5))
     stream.drain()
     stream.redis.zadd(stream.keys.due, {"s": 0})
     page.goto(f"{site.http}/#series=s")
     expect(page.locator(".row .badge")).to_have_text(["Breached", "Stale"])
     headline(page).to_contain_text("Went above 58. No readings since")
-    expect(page.locator("#problems")).to_have_text(
-        re.compile("^The source “plant” has been down since .*connection refused$")
+    expect(page.locator("#problems p")).to_have_text(
+        [
+            re.compile("^The source “plant” has been down since .*connection refused$"),
+            re.compile("^The receiver “webhook” has been failing since .*connection refused$"),
+        ]
     )
     expect(page.locator("#connection")).to_have_text("Source down")
 

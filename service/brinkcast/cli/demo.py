@@ -53,7 +53,7 @@ def demo(
     from brinkcast.demo.show import run_show
 
     # Of the user's settings only these apply, so the demo cannot reach their Redis or page anyone.
-    given = own.model_dump(include={"http_token", "http_open", "log_format", "log_level"})
+    given = own.model_dump(include={"http_token", "http_open", "users", "log_format", "log_level"})
     host, port = split_address(own.http or "0")
     address = f"{f'[{host}]' if ':' in host else host}:{port or free_port(_USUAL_PORT)}"
     with TemporaryDirectory(prefix="brinkcast-demo-") as folder:

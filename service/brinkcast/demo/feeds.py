@@ -13,8 +13,10 @@ HISTORY = 900  # readings of each series that are sent at once, so that the mode
 _HOUR_MS = 3_600_000
 
 SERIES = [
-    {"match": "water-flow", "step": "1h", "min": 0},
-    {"match": "simulated/*", "step": "1s"},
+    {"match": "water-flow", "step": "1h", "min": 0, "unit": "l/s"},
+    {"match": "simulated/*-temperature", "step": "1s", "unit": "°C"},
+    {"match": "simulated/*-percent", "step": "1s", "unit": "%"},
+    {"match": "simulated/*-voltage", "step": "1s", "unit": "V"},
 ]
 ALERTS = [
     {"name": "boiler-hot", "match": "*boiler*", "above": 90, "within": "10s", "probability": 0.7},

@@ -14,7 +14,7 @@ from pydantic import Field, field_validator
 from brinkcast.core.keys import Keys
 from brinkcast.core.messages import Eta
 from brinkcast.engine.config import SeriesConfig, SeriesConfigs
-from brinkcast.settings.base import Span, format_duration
+from brinkcast.settings.base import Span, format_duration, parse_duration
 from brinkcast.settings.descriptions import Description
 from brinkcast.settings.rules import Rule
 from brinkcast.store import control
@@ -30,6 +30,7 @@ from brinkcast.web.streams import STREAMS
 
 Row = dict[str, Any]
 _AT_ONCE = 200
+_FURTHEST = "730d"  # a rule's hours are worked out week by week
 _CONDITIONS = {"above", "below", "lasting", "during", "change_in", "unattended"}
 _COLUMNS = [
     *("series", "title", "rule", "above", "below", "lasting", "during", "change_in", "value"),
@@ -50,6 +51,13 @@ class OutlookQuery(schemas.Query):
     offset: int = Field(0, ge=0, le=10**7)
     limit: int | None = Field(None, ge=1, le=500, description="Default: all")
     format: Literal["json", "csv"] = "json"
+
+    @field_validator("within")
+    @classmethod
+    def _not_too_far(cls, within_ms: int) -> int:
+        if within_ms > parse_duration(_FURTHEST):
+            raise ValueError(f"the outlook looks at most {_FURTHEST} ahead")
+        return within_ms
 
     @field_validator("label")
     @classmethod

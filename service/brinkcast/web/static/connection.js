@@ -60,7 +60,8 @@ function ofSource({ name, running, failing_ms, problem }, now) {
 }
 
 function ofReceiver({ name, failing_ms, problem, queued }) {
-  const since = failing_ms && `has been failing since ${moment(failing_ms)}`;
-  const text = `The receiver “${clip(name)}” ${since}, with ${count(queued)} waiting: ${problem}`;
-  return since && ["Receiver failing", text];
+  const receiver = `The receiver “${clip(name)}”`;
+  if (!failing_ms) return problem && ["Receiver failing", `${receiver} has a problem: ${problem}`];
+  const since = `since ${moment(failing_ms)}, with ${count(queued)} waiting`;
+  return ["Receiver failing", `${receiver} has been failing ${since}: ${problem}`];
 }

@@ -86,7 +86,12 @@ export class ForecastChart extends Chart {
       ],
       bands: [{ series: [HIGH, LOW], fill: paint("ink", "26") }],
       axes: [
-        axis({ values: TIME_LABELS, space: 90, size: 38, grid: { show: false } }),
+        axis({
+          values: TIME_LABELS,
+          space: () => Math.min(90, this.box.clientWidth / 5),
+          size: 38,
+          grid: { show: false },
+        }),
         axis({
           incrs: () => this.#increments(),
           values: (_, ticks) => this.#tickLabels(ticks),

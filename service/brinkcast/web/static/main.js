@@ -26,7 +26,9 @@ keepFresh(async () => showUser(await get("session")), { everyMs: 60_000 });
 let leaving = new AbortController();
 
 async function checkHealth() {
-  showProblems(await problems(), await get("connections"), serviceTime());
+  // The worker's problems matter most just when this request fails, which the other banner tells.
+  const connections = await get("connections").catch(() => ({ sources: [], receivers: [] }));
+  showProblems(await problems(), connections, serviceTime());
 }
 
 function onChange() {

@@ -25,7 +25,11 @@ export function showScorecard(signal) {
         parts.report,
         summary(card),
         el("h2", {}, "By rule"),
-        table(["Rule", ...SCORES], card.rules.map(ruleRow)),
+        table(["Rule", ...SCORES], busiest(card.rules).map(ruleRow)),
+        card.rules.length > PAGE &&
+          muted(
+            `The ${PAGE} of ${count(card.rules.length)} rules with most alerts. Filter to see others.`,
+          ),
         el("h2", {}, "By series, noisiest first"),
         table(
           ["Series", ...SCORES, "Stale or stuck"],
@@ -59,6 +63,11 @@ function summary({ overall, since_ms }) {
       unwatched && ` Crossed during warm-up or in late readings: ${count(unwatched)}.`,
     ),
   );
+}
+
+function busiest(rules) {
+  const alerts = ({ caught, missed, false_alarms }) => caught + missed + false_alarms;
+  return rules.toSorted((a, b) => alerts(b) - alerts(a)).slice(0, PAGE);
 }
 
 function ruleRow(each) {

@@ -55,7 +55,8 @@ export class Trial {
     const { slider, within } = this.fields;
     const isNew = message.time_ms !== this.message?.time_ms;
     this.message = message;
-    if (message.point && message.step_ms) {
+    if (message.resets) within.placeholder = "To reset";
+    else if (message.point && message.step_ms) {
       within.placeholder = duration(message.point.length * message.step_ms);
     }
     if (isNew) this.fresh.soon();

@@ -139,7 +139,7 @@ export function caveats({ crossing: { eta_ms, resets_ms } }, { status }) {
   const { p10, p90 } = eta_ms;
   return [
     p10 && p90 > p10 && `Eight times in ten it takes ${duration(p10)} to ${duration(p90)}.`,
-    resets_ms && `It looks no further than ${moment(resets_ms)}, when the total starts again.`,
+    resets_ms && `The total starts again at ${moment(resets_ms)}.`,
     status !== "ok" && "This is an early estimate, from few readings.",
   ];
 }
