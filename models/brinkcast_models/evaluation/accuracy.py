@@ -137,8 +137,15 @@ class Scorecard:
     def _add(self, name: str, losses: Floats) -> None:
         if name not in self._sums:
             self._sums[name] = np.zeros((2, MAX_HORIZON))
-        known = ~np.isnan(losses)
-        self._sums[name][:, : losses.shape[1]] += losses.sum(axis=0, where=known), known.sum(axis=0)
+        totals, counts = self._sums[name][:, : losses.shape[1]]
+        sums = np.ones(len(losses)) @ losses
+        if np.isnan(sums).any():  # leaving some out takes five times as long
+            known = ~np.isnan(losses)
+            totals += losses.sum(axis=0, where=known)
+            counts += known.sum(axis=0)
+        else:
+            totals += sums
+            counts += len(losses)
 
     def _totals(self, name: str, steps: slice) -> list[float]:
         return self._sums[name][:, steps].sum(axis=1).tolist() if name in self._sums else [0, 0]
