@@ -11,7 +11,7 @@ export UV_PROJECT_ENVIRONMENT := .venv
 # Without bytecode, every process that the tests start takes seconds longer.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test test-bounds test-lowest kernels lint bench setup setup-dev
+.PHONY: help demo test test-bounds test-lowest kernels bytecode lint bench setup setup-dev
 
 help:
 	@echo 'make demo         run the service and dashboard on sample feeds (DEMO_FLAGS="--for 30s")'
@@ -24,7 +24,8 @@ help:
 demo: setup
 	.venv/bin/brinkcast demo $(DEMO_FLAGS)
 
-test: kernels
+test: setup-dev
+	@$(MAKE) --no-print-directory -j2 -o setup-dev kernels bytecode
 	.venv/bin/pytest $(TEST_FLAGS)
 
 test-bounds: setup-dev
@@ -40,6 +41,10 @@ test-lowest: setup-dev
 kernels: setup-dev
 	@echo 'Compiling the kernels once for all test processes, unless they are cached.'
 	@.venv/bin/python -c 'from brinkcast.engine.model.warm_up import warm_up; from brinkcast.settings.root import Settings; warm_up(Settings())'
+
+# Once, or each test process would compile the same modules at the same time.
+bytecode: setup-dev
+	@.venv/bin/pytest --collect-only -qq >/dev/null || true # the tests' own run reports any error
 
 lint: setup-dev
 	.venv/bin/ruff check .

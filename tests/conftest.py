@@ -58,11 +58,16 @@ def work(start_server):
 
 @pytest.fixture
 def serve(tmp_path):
-    """Starts real workers: serve(url, config, *flags, **variables)."""
+    """Starts real workers: serve(url, config, *flags, **variables).
+
+    Say `forked=False` to test how one starts or exits.
+    """
     started = []
 
-    def start(*arguments, **variables):
-        started.append(Service(tmp_path, *arguments, **variables))
+    def start(url, *arguments, **variables):
+        # A library may read a variable as it is imported.
+        variables.setdefault("forked", url is not None and not variables)
+        started.append(Service(tmp_path, url, *arguments, **variables))
         return started[-1]
 
     yield start

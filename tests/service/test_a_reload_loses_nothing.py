@@ -160,7 +160,7 @@ def test_every_worker_follows_even_a_signal_during_start_up(server, serve):
 
     for stream in streams:
         stream.send([("s", START_MS, 1)])
-    worker = serve(server.url, head + rule("first", 9) + "probability = 1")
+    worker = serve(server.url, head + rule("first", 9) + "probability = 1", forked=False)
     until(lambda: "hardly ever" in worker.log())  # the file has been read, and the rest is loading
     rewrite(worker, head + rule("early", 9))
     worker.process.send_signal(signal.SIGHUP)

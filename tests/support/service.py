@@ -8,6 +8,7 @@ import urllib.error
 import urllib.request
 
 from brinkcast.core.keys import Keys
+from tests.support.forked import Forked
 from tests.support.ports import free_port
 from tests.support.servers import until
 
@@ -21,18 +22,26 @@ def environment(folder, **variables):
 
 
 class Service:
-    def __init__(self, folder, url, config="", *flags, **variables):
-        """Starts a worker without waiting for it. With no `url`, it embeds its own server."""
+    def __init__(self, folder, url, config="", *flags, forked=False, **variables):
+        """Starts a worker without waiting for it. With no `url`, it embeds its own server.
+
+        One that is `forked` saves two seconds of imports.
+        """
         self.port = free_port()
         self.http = f"http://127.0.0.1:{self.port}"
         self.log_file = folder / f"worker-{self.port}.log"
         config_file = folder / f"worker-{self.port}.toml"
         config_file.write_text(config, encoding="utf-8")
-        call = [*BRINKCAST, "serve", "--config", config_file, "--http", f"127.0.0.1:{self.port}"]
-        call += [*(["--redis", url] if url else []), *flags]
+        words = ["serve", "--config", config_file, "--http", f"127.0.0.1:{self.port}"]
+        words += [*(["--redis", url] if url else []), *flags]
+        env = environment(folder, **variables)
         with self.log_file.open("wb") as log:
-            self.process = subprocess.Popen(
-                call, stdout=log, stderr=log, cwd=folder, env=environment(folder, **variables)
+            self.process = (
+                Forked(words, self.log_file, folder, env)
+                if forked
+                else subprocess.Popen(
+                    [*BRINKCAST, *words], stdout=log, stderr=log, cwd=folder, env=env
+                )
             )
 
     def log(self):

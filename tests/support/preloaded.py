@@ -1,0 +1,11 @@
+"""What a worker spends its first two seconds on. `forked.py` imports this once, for all of them."""
+
+import cyclopts  # noqa: F401
+
+import brinkcast.app.launch
+import brinkcast.configuration.load
+import brinkcast.web  # noqa: F401
+from brinkcast.engine.model.warm_up import warm_up
+from brinkcast.settings.root import Settings
+
+warm_up(Settings())
