@@ -95,14 +95,18 @@ def test_skipping_quiet_rows_gives_the_episodes_of_judging_every_row(story, wait
     rule = subject.rule
     for row, chance in enumerate(rows["probability"][:, 0]):
         opening, chance = episode.state is None, None if np.isnan(chance) else chance
-        news = episode.breach() if story[row] == "X" else episode.judge(rule, chance, 1, MINUTE_MS)
+        margin = 1 - rows["value"][row]
+        if margin < 0:
+            news = episode.breach(margin)
+        else:
+            news = episode.judge(rule, chance, 1, MINUTE_MS, margin)
         if news and opening:
             expected.append({"firing": None, "breached": None, "resolved": None})
         if news:
             expected[-1][news] = rows["time_ms"][row]
     replay = Replay(rule, firing)
-    for _, stretch in subject.stretches(Replay(rule, firing)):
-        replay.follow(stretch, stretch.stated)
+    for _, stretch in subject.stretches(Replay(rule)):
+        replay.follow(stretch)
     found = [[a.fired_ms, a.breached_ms, a.calmed_ms] for a in replay.alerts]
     assert found == [list(each.values()) for each in expected]
 
@@ -164,15 +168,44 @@ def test_each_limit_shows_what_the_engine_sends_when_set_to_it(tmp_path):
     assert swept[0]["caught"] > swept[8]["caught"]
 
 
-def test_the_live_scorecard_would_count_the_same(tmp_path):
-    found = backtest(tmp_path, minutely(waves(1200, noise=2.5)), above=61.0, within=8)
+def lumps(count):
+    return np.random.default_rng(3).exponential(1, count) * np.repeat([0.7, 1.3, 1.0, 1.4], 60)
+
+
+def on_change(values):
+    return np.where(np.append(True, np.diff(values) != 0), values, np.nan)
+
+
+@pytest.mark.parametrize(
+    ("values", "series", "rule"),
+    [
+        (waves(900, noise=2.5), "", "above = 61"),
+        (np.tile(np.linspace(40, 62, 100), 6), "", "above = 61"),  # each breach clearly ends
+        (waves(500, noise=1), "", 'above = 57, lasting = "5m"'),
+        (waves(500, noise=0.5), "", 'below = -7, change_in = "8m"'),
+        (waves(500), "", 'above = 57, during = ["01:00-03:00", "04:00-06:00"]'),
+        (
+            np.tile(lumps(240), 3).reshape(-1, 60).cumsum(axis=1).ravel(),
+            'resets = "1h"',
+            "above = 65",
+        ),
+        (on_change((waves(700, 90, 0) / 4).round()), "hold = true", 'above = 14, lasting = "5m"'),
+    ],
+    ids=["plain", "refill", "lasting", "change_in", "during", "resets", "hold"],
+)
+def test_the_figures_are_those_of_the_services_own_messages(tmp_path, values, series, rule):
+    config = (
+        f'alerts = [{{within = 15, probability = 0.3, {rule}}}]\n[[series]]\nstep = "1m"\n{series}'
+    )
+    found = backtest(tmp_path, minutely(values), config, report=True)
     episodes = defaultdict(Alert)
     for message in found.alerts:
         episodes[message["id"]].follow(AlertMessage.model_validate(message))
     live, scored = Tally.of(episodes.values()), found.rules[0]["alerts"]
     counts = "caught", "missed", "false_alarms", "undecided"
     assert [getattr(live, name) for name in counts] == [scored[name] for name in counts]
-    assert live.median_notice_ms == scored["median_warning_ms"] > 0
+    assert live.median_notice_ms == scored["median_warning_ms"]
+    assert live.caught + live.missed >= 2
 
 
 def test_the_brier_score_is_that_of_the_published_probabilities(tmp_path):

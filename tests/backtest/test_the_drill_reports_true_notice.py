@@ -25,6 +25,46 @@ def test_every_shape_and_pace_is_tried_at_several_moments(drilled):
         assert minutes == pytest.approx({"fast": 20, "slow": 60}[fault["pace"]], rel=0.15)
 
 
+def test_a_fault_on_a_quiet_series_gets_most_of_the_notice_that_it_allows(drilled):
+    drill = drilled.rules[0]["drill"]
+    assert drill["alerts"]["warned"] == 24
+    for fault in drill["simulated_faults"]:
+        least = 0.25 if fault["shape"] == "steepening" else 0.5
+        assert fault["notice_ms"] >= least * RULE["within"] * MINUTE_MS, fault
+
+
+def test_the_plain_thresholds_notice_runs_from_where_a_steady_fault_passes_it(drilled):
+    level = drilled.rules[0]["lower_threshold"]["above"]
+    assert QUIET[100:].max() <= level < 51
+    for fault in drilled.rules[0]["drill"]["simulated_faults"]:
+        if fault["shape"] == "steady":
+            expected_ms = (fault["crossed_ms"] - fault["start_ms"]) * (60 - level) / 10
+            assert fault["lower_threshold_notice_ms"] == pytest.approx(
+                expected_ms, abs=3 * MINUTE_MS
+            )
+
+
+@pytest.mark.parametrize(
+    ("values", "series", "rule", "minutes"),
+    [
+        (QUIET[:200], "", 'above = 60, lasting = "4m"', 6 + 4),
+        (QUIET[:200], "", 'above = 5, change_in = "3m"', 6),
+        (QUIET[:200], "", 'above = 60, during = "00:10-01:00"', 6),
+        (np.arange(240.0) % 60, 'resets = "1h"', "above = 90", 6),
+    ],
+    ids=["lasting", "change_in", "during", "resets"],
+)
+def test_a_fault_crosses_as_the_rule_defines_it(tmp_path, values, series, rule, minutes):
+    config = f'alerts = [{{within = 6, {rule}}}]\n[[series]]\nstep = "1m"\n{series}'
+    found = backtest(tmp_path, minutely(values), config, drill=True, report=True)
+    faults = found.rules[0]["drill"]["simulated_faults"]
+    assert len(faults) == 24
+    for fault in faults:
+        if (fault["shape"], fault["pace"]) == ("steady", "fast"):
+            taken = (fault["crossed_ms"] - fault["start_ms"]) / MINUTE_MS
+            assert minutes <= taken <= minutes + 1
+
+
 def test_the_notice_is_what_a_file_with_that_fault_in_it_gets(tmp_path):
     values = 50 + np.random.default_rng(2).normal(0, 0.3, 500).cumsum()
     rule = RULE | {"above": values.max() + 1}
@@ -86,6 +126,7 @@ def test_it_works_under_the_series_own_settings(tmp_path, series):
     )
     drill = found.rules[0]["drill"]
     assert len(drill["simulated_faults"]) == 24
+    assert drill["alerts"]["warned"] >= 16
     assert drill["straight_line"]["warned"] >= 8
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -17,11 +17,12 @@ from rich.progress import Progress
 
 from brinkcast.backtest.run.plan import Plan
 from brinkcast.backtest.run.sources import choose_sources, read_sources
-from brinkcast.backtest.run.spool import Messages, Readings, Spool, open_spool, sort_by_series
+from brinkcast.backtest.run.spool import Messages, Spool, open_spool, sort_by_series
 from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.logs import printable
-from brinkcast.ingest.file_input import read_input
-from brinkcast.ingest.files import FileReadings
+from brinkcast.core.reading import Reading
+from brinkcast.engine.drivers import DriverValues
+from brinkcast.ingest.file_input import stream_input
 from brinkcast.ingest.read_options import ReadOptions
 
 
@@ -48,33 +49,42 @@ class Outputs:
 
 
 def run_command(file: str, options: ReadOptions, plan: Plan, outputs: Outputs) -> None:
+    notes: list[str] = []
     with open_spool() as spool:
-        history, notes = _take(read_input(file, options, plan.candidates[0]), spool)
-        _backtest(file, history, notes, spool, plan, outputs)
+        readings = stream_input(file, options, plan.candidates[0], notes)
+        _backtest(file, readings, notes, spool, plan, outputs)
 
 
 def run_on_sources(name: str | None, history: str | None, plan: Plan, outputs: Outputs) -> None:
     settings = plan.candidates[0]
     sources = choose_sources(settings, name, history)
+    read = read_sources(sources, settings, lambda text: _say([text]))
+    title = ", ".join(source.name for source in sources)
     with open_spool() as spool:
-        taken = _take(read_sources(sources, settings, lambda text: _say([text])), spool)
-        _backtest(", ".join(source.name for source in sources), *taken, spool, plan, outputs)
+        _backtest(title, read.readings, read.notes, spool, plan, outputs)
 
 
-def _take(source: FileReadings, spool: Spool) -> tuple[list[Readings], list[str]]:
-    history = sort_by_series(source.readings, spool)
-    _say(source.notes)
-    return history, source.notes
+def _with_drivers(readings: Iterable[Reading], plan: Plan, notes: list[str]) -> Iterator[Reading]:
+    # Of several models, one that uses every feature must be given them all.
+    settings = max(plan.candidates, key=lambda s: any(t.takes_any_feature for t in s.series))
+    values = DriverValues(settings)
+    has_drivers = values.has_drivers
+    for reading in readings:
+        yield values.attach(reading) if has_drivers or reading.features else reading
+    notes += [f"Series {series!r}: {detail}." for _, detail, series in values.events]
 
 
 def _backtest(
     title: str,
-    history: list[Readings],
+    readings: Iterable[Reading],
     notes: list[str],
     spool: Spool,
     plan: Plan,
     outputs: Outputs,
 ) -> None:
+    """`notes` are complete once the readings have been taken."""
+    history = sort_by_series(_with_drivers(readings, plan, notes), spool)
+    _say(notes)
     # These load numba, whose time and memory a file that cannot be read need not wait for.
     from brinkcast.backtest.report.notes import write_notes
     from brinkcast.backtest.report.terminal import print_summary

@@ -209,9 +209,9 @@ def _thinned(timeline: Timeline) -> Rows:
 
 def _episodes(subject: Subject) -> tuple[list[ReplayedAlert], list[ReplayedAlert]]:
     """The incidents that count, and the alerts of the rule as it stands."""
-    incidents, alerts = (Replay(subject.rule, subject.rule.probability) for _ in range(2))
+    incidents, alerts = Replay(subject.rule), Replay(subject.rule, subject.rule.probability)
     for _, stretch in subject.stretches(incidents):
-        alerts.follow(stretch, stretch.stated)
+        alerts.follow(stretch)
     counted = [each for each in incidents.alerts if each.counts and each.watched]
     return counted, [each for each in alerts.alerts if each.counts]
 

@@ -49,7 +49,7 @@ def _cuts(run: Run) -> Iterator[tuple[str, str]]:
         yield "stride", f"{scored}, and its rules at every reading; set --horizon to score all"
     for rule, used in zip(run.config.rules, last["within"].tolist(), strict=True):
         asked = steps_within(rule.within, step_ms) if rule.within else used
-        if asked is None or used < asked:
+        if (asked is None or used < asked) and not (settings.resets and step_ms):
             reach = f"{counted(used, 'step')} ahead, not {rule.within}"
             yield "within", f"rule {rule.name!r} looked {reach}; set the series' `step`"
 

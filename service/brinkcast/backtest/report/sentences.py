@@ -10,6 +10,10 @@ from brinkcast.backtest.words import counted, duration, level, number, p_value, 
 from brinkcast.wording.quantities import exact_quantity, quantity
 
 RATIOS = "Losses are relative to the naive model's, as a geometric mean over the series."
+DRIVERS = (
+    "Each driver was left out in turn. One that saves under 1% does not help. Drop one at a time: "
+    "of two that are alike, each seems useless while the other is there."
+)
 OFFER_DRILL = "Add --drill to see the notice that simulated faults would get."
 _SIGNIFICANT = 0.05
 _METHODS = {"classical": "classical", "stl": "STL"}

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC
-from statistics import geometric_mean, median_low
+from statistics import geometric_mean, median, median_low
 
 from brinkcast.backtest.score.results import (
     AlertScores,
     DrillScores,
+    DriverWorth,
     ModelScores,
     Notice,
     RuleScores,
@@ -24,6 +26,7 @@ from brinkcast.wording.quantities import quantity
 from brinkcast_models.evaluation.accuracy import Scores
 from brinkcast_models.evaluation.scores import ratio
 
+_LEAST_GAIN = 0.01  # of a driver; less may be chance
 _LOWER, _LINE = "plain threshold", "straight line"
 _INCIDENT_COLUMNS = ["Caught", "Missed", "Already open", "Warning"]
 _NOTICE_COLUMNS = ["Warned", "Typical notice", "Plain threshold's", "Straight line's"]
@@ -221,6 +224,23 @@ def models_table(series: Sequence[SeriesResult]) -> ResultTable:
             ]
         )
     return ResultTable(["Model", "Times chosen", "Validation CRPS", "Test CRPS", "Test MAE"], rows)
+
+
+def drivers_table(series: Sequence[SeriesResult]) -> ResultTable:
+    """Over many series, the median of those that have the driver."""
+    by_name: dict[str | None, list[DriverWorth]] = defaultdict(list)
+    for worth in (worth for each in series for worth in each.drivers):
+        if math.isfinite(worth.mae_gain) and math.isfinite(worth.crps_gain):
+            by_name[worth.name].append(worth)
+    rows = []
+    for name, worths in sorted(by_name.items(), key=lambda item: item[0] is None):
+        gains = [median(w.mae_gain for w in worths), median(w.crps_gain for w in worths)]
+        helped = sum(max(w.mae_gain, w.crps_gain) >= _LEAST_GAIN for w in worths)
+        helps = f"{helped:,} of {len(worths):,}" if len(series) > 1 else "yes" if helped else "no"
+        rows.append(
+            [name or "all together", *(f"{round(gain, 3) + 0.0:.1%}" for gain in gains), helps]
+        )
+    return ResultTable(["Driver", "MAE saved", "CRPS saved", "Helps"], rows)
 
 
 def _model_label(scores: ModelScores) -> str:

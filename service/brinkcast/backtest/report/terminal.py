@@ -39,6 +39,9 @@ def print_summary(results: Results, console: Console) -> None:
         _print_one(results.series[0], console)
     else:
         _print_many(results.series, console)
+    if (drivers := tables.drivers_table(results.series)).rows:
+        _print_table(drivers, console)
+        console.print(sentences.DRIVERS)
 
 
 def _print_one(series: SeriesResult, console: Console) -> None:

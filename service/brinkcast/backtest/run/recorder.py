@@ -23,6 +23,7 @@ from brinkcast.engine.persistence import snapshot
 from brinkcast.engine.series import Series
 from brinkcast_models.forecast import Floats
 from brinkcast_models.spec import Spec
+from brinkcast_models.views.period import RunningTotal
 from brinkcast_models.views.view import View, Viewer
 
 _MOST_HELD_ROWS = 2048  # the rest of a longer silence is a gap, as it is for the model
@@ -117,8 +118,7 @@ class Recorder:
             forecasts=runner.forecasts and Messages(runner.spool),
             alerts=runner.alerts and Messages(runner.spool),
         )
-        self._views = [series.config.settings.view(rule) for rule in series.config.rules]
-        self._viewers = [Viewer() for _ in self._views]
+        self._views = [_RuleView(series.config.settings.view(rule)) for rule in series.config.rules]
         self._pipeline = series.model.pipeline
         self._last = empty_rows(1, len(self._views))  # the row before the next
         self.taken = 0  # readings
@@ -132,7 +132,7 @@ class Recorder:
         """A copy that goes on from here by itself."""
         twin, series = copy(self), self.series
         twin.series = snapshot.load(series.name, snapshot.dump(series), series.config)
-        twin._pipeline, twin._viewers = twin.series.model.pipeline, deepcopy(self._viewers)
+        twin._pipeline, twin._views = twin.series.model.pipeline, deepcopy(self._views)
         twin.log, twin._listener = Log(), listener
         return twin
 
@@ -169,7 +169,7 @@ class Recorder:
             rows = self._with_held_rows(rows, np.array([self._held[slot] for slot in slots]))
         self._place(rows)
         for index, view in enumerate(self._views):
-            _look(rows, index, view, self._viewers[index])
+            view.fill(rows, index)
         point, lower, upper = map(table.figures, ("point", "lower", "upper"))
         forecasts = np.concatenate([point[:, None], lower, upper], axis=1)
         if self._runner.sampling:
@@ -249,16 +249,26 @@ class _Batch(ReadingBatch):
         log.first_refusal = log.first_refusal or str(fault)
 
 
-def _look(rows: Rows, index: int, view: View, viewer: Viewer) -> None:
-    """Fill in one rule's view of the rows."""
-    seen = np.repeat(rows["value"][:, None], 3, axis=1)
-    deadlines_ms = rows["deadline_ms"][:, index]
-    deadlines_ms[:] = NO_DEADLINE
-    if not view.is_plain:
-        columns = rows[["time_ms", "value", "steps", "step_ms"]].tolist()
+@dataclass
+class _RuleView:
+    """Follows the rows as the engine does for one rule."""
+
+    view: View
+    viewer: Viewer = field(default_factory=Viewer)
+    total: RunningTotal = field(default_factory=RunningTotal)
+
+    def fill(self, rows: Rows, index: int) -> None:
+        view, viewer, total = self.view, self.viewer, self.total
+        seen = np.repeat(rows["value"][:, None], 3, axis=1)
+        deadlines_ms, resets = rows["deadline_ms"][:, index], rows["has_reset"][:, index]
+        deadlines_ms[:], resets[:] = NO_DEADLINE, False
+        columns = [] if view.is_plain else rows[["time_ms", "value", "steps", "step_ms"]].tolist()
         for at, (time_ms, value, steps, step_ms) in enumerate(columns):
             if steps >= 0:
                 viewer.add(view, time_ms, value, step_ms)
             seen[at] = viewer.signal, viewer.low, viewer.high
-            deadlines_ms[at] = view.deadline_ms(time_ms) or NO_DEADLINE
-    rows["signal"][:, index], rows["low"][:, index], rows["high"][:, index] = seen.T
+            if view.period and view.is_on_total:
+                if steps >= 0:
+                    total.add(view.period, time_ms, value)
+                deadlines_ms[at], resets[at] = total.deadline_ms, total.has_reset
+        rows["signal"][:, index], rows["low"][:, index], rows["high"][:, index] = seen.T

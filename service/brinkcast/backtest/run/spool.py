@@ -8,6 +8,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from copy import copy
 from itertools import chain, groupby, islice, repeat
 from operator import itemgetter
 from tempfile import TemporaryFile, gettempdir
@@ -18,6 +19,7 @@ from brinkcast.core.reading import Reading
 
 _SORTED_AT_ONCE = 50_000  # readings
 _BATCH = 4096  # readings that are applied together, or whose messages are sorted together
+_FEATURES = Reading._fields.index("features") - 1  # among the columns, which lack the series
 
 
 class Spool:
@@ -68,6 +70,7 @@ class Readings:
     def __init__(self, name: str, spool: Spool) -> None:
         self.name, self._spool = name, spool
         self._places, self._starts = array("q"), array("q", [0])
+        self._left_out: set[str] = set()
 
     def __len__(self) -> int:
         return self._starts[-1]
@@ -77,6 +80,11 @@ class Readings:
         _, *columns = zip(*readings, strict=True)
         self._places.append(self._spool.put((orders, columns)))
         self._starts.append(len(self) + len(orders))
+
+    def without_features(self, names: set[str]) -> Readings:
+        twin = copy(self)
+        twin._left_out = names
+        return twin
 
     def between(self, start: int, stop: int) -> Iterator[tuple[int, Reading]]:
         first = bisect_right(self._starts, start) - 1
@@ -93,6 +101,9 @@ class Readings:
 
     def _load(self, place: int) -> Iterator[tuple[int, Reading]]:
         orders, columns = self._spool.get(place)
+        for features in columns[_FEATURES] if self._left_out else ():
+            for name in self._left_out if features else ():
+                features.pop(name, None)
         return zip(orders, map(Reading, repeat(self.name), *columns), strict=True)
 
 

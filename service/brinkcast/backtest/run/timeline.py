@@ -37,6 +37,7 @@ def empty_rows(count: int, rules: int) -> Rows:
         ("expected", np.float64),  # the forecast for the next step
         ("probability", np.float64, (rules,)),
         ("within", np.int64, (rules,)),  # in steps
+        ("has_reset", np.bool_, (rules,)),  # it begins a new period of the rule's total
         ("deadline_ms", np.int64, (rules,)),  # with `resets`: the end of the period
         *((name, np.float64, (rules,)) for name in Viewed._fields),
     ]
@@ -138,7 +139,7 @@ def viewed(rows: Rows, rule: int) -> Viewed:
 def ahead_ms(rows: Rows, rule: int) -> NDArray[np.int64]:
     """How far the rule looks from each row: for `within`, or up to a reset."""
     within_ms = rows["within"][:, rule] * rows["step_ms"].clip(min=1)
-    return np.minimum(within_ms, rows["deadline_ms"][:, rule] - 1 - rows["time_ms"])
+    return np.minimum(within_ms, (rows["deadline_ms"][:, rule] - 1 - rows["time_ms"]).clip(min=0))
 
 
 def learnt(rows: Rows) -> Rows:

@@ -9,7 +9,7 @@ import numpy as np
 
 from brinkcast.backtest.run.faults import Fault, decimals_of, plan_faults, with_fault
 from brinkcast.backtest.run.recorder import Recorder, Run, Runner
-from brinkcast.backtest.run.timeline import Rows, joined, learnt, viewed
+from brinkcast.backtest.run.timeline import Rows, joined, learnt
 from brinkcast.backtest.score.replay import Replay, Stretch
 from brinkcast.backtest.score.results import DrillScores, Notice, SimulatedFault
 from brinkcast.backtest.score.rivals import line_probabilities, line_window_ms
@@ -59,7 +59,7 @@ class Drill:
     def _plan(self, result: RuleResult) -> Iterator[Fault]:
         subject, rule = result.subject, result.subject.rule
         stretch = Stretch(rule, subject.index, self._rows, subject.span)
-        calm = ~Replay(rule, rule.probability).follow(stretch)
+        calm = ~Replay(rule).follow(stretch)
         known = stretch.known & stretch.spanned
         return plan_faults(rule, subject.view, subject.index, self._rows, known, calm)
 
@@ -70,22 +70,22 @@ class Drill:
         readings = with_fault(fault, self._real(fault), self._run.config.settings, self._decimals)
         real.branch(lambda rows, _: parts.append(rows)).take(list(readings))
         rows = joined(parts)
-        crossed = viewed(rows, index).is_past(rule.above, rule.below) & (rows["steps"] >= 0)
-        crossings = np.flatnonzero((crossed & ~rows["held"])[len(before) :])
+        whole = Stretch(rule, index, rows, subject.span)
+        crossings = whole.live[whole.crossed & (whole.live >= len(before))]
         if not len(crossings):
             return None
-        rows = rows[: len(before) + crossings[0] + 1]
+        rows = rows[: crossings[0] + 1]
         stretch, crossed_ms = Stretch(rule, index, rows, subject.span), rows["time_ms"].item(-1)
 
-        def notice_ms(probabilities: Floats, firing: float = rule.probability) -> int:
+        def notice_ms(rival: Floats | None, firing: float = rule.probability) -> int:
             replay = Replay(rule, firing)
-            replay.follow(stretch, probabilities)
+            replay.follow(stretch, rival)
             alert = replay.alerts[-1]
             if alert.breached_ms != crossed_ms:  # still open from a real incident
                 return 0
             return max(0, min(alert.notice_ms, crossed_ms - fault.start_ms))
 
-        notices_ms = {firing: notice_ms(stretch.stated, firing) for firing in result.by_probability}
+        notices_ms = {firing: notice_ms(None, firing) for firing in result.by_probability}
         simulated = SimulatedFault(
             series=self._run.readings.name,
             shape=fault.shape,

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from math import isnan, nan
 
 import numpy as np
 
 from brinkcast.backtest.run.timeline import Flags, Piece, Rows, Timeline, in_span, viewed
+from brinkcast.engine.alerts.course import margin_of
 from brinkcast.engine.alerts.episode import BREACHED, FIRING, RESOLVED, Episode
 from brinkcast.engine.alerts.tally import Alert, Outcome, Tally
 from brinkcast.settings.rules import Rule
@@ -42,17 +44,27 @@ class Stretch:
         self.calm_ms = self.watched_ms  # of that, between incidents, once those are known
         # Neither a late reading nor a held step reaches the live alert.
         self.live = live = np.flatnonzero((rows["steps"] >= 0) & ~rows["held"])
-        self.crossed = self.viewed.is_past(rule.above, rule.below)[live]
+        is_past = self.viewed.is_past(rule.above, rule.below)
+        # A breach that begins during a held silence shows at the reading that ends it.
+        begun = (is_past & rows["held"] & ~np.append(True, is_past[:-1])).cumsum()[live]
+        self.crossed = is_past[live] | (np.diff(begun, prepend=0) > 0)
+        self.has_reset = rows["has_reset"][live, index]
         self.steps = np.diff(rows["steps"].clip(min=0).cumsum()[live], prepend=0)
         self.step_ms = rows["step_ms"][live].clip(min=1)
 
 
 class Replay:
-    """The episodes of a rule, were `firing` its `probability`. It takes stretches in order."""
+    """The episodes of a rule, were `firing` its `probability`. It takes stretches in order.
 
-    def __init__(self, rule: Rule, firing: float) -> None:
-        clear = rule.clear and min(rule.clear, firing)
-        self._rule = rule.model_copy(update={"probability": firing, "clear": clear})
+    With no `firing` they are the incidents: what a plain alert at the threshold would report, so
+    that flapping counts once.
+    """
+
+    def __init__(self, rule: Rule, firing: float | None = None) -> None:
+        self._rule, self._is_warning = rule, firing is not None
+        if firing is not None:
+            clear = rule.clear and min(rule.clear, firing)
+            self._rule = rule.model_copy(update={"probability": firing, "clear": clear})
         self._episode = Episode()
         self.closed: list[ReplayedAlert] = []  # for the caller to take
         self.open: ReplayedAlert | None = None
@@ -61,22 +73,20 @@ class Replay:
     def alerts(self) -> list[ReplayedAlert]:
         return [*self.closed, self.open] if self.open else self.closed
 
-    def follow(self, stretch: Stretch, probabilities: Floats | None = None) -> Flags:
-        """Returns the rows after which an episode is open.
-
-        NaN is a probability that is not known yet. With none at all, the episodes are incidents:
-        what a plain alert at the threshold would report, so that flapping counts once.
-        """
+    def follow(self, stretch: Stretch, rival: Floats | None = None) -> Flags:
+        """Returns the rows after which an episode is open. A `rival` has probabilities too."""
         rule, episode, crossed = self._rule, self._episode, stretch.crossed
-        stated = (
-            np.full(len(crossed), np.nan) if probabilities is None else probabilities[stretch.live]
-        )
-        calm = ~(stated >= rule.clear_limit)
-        # While no timer runs, only these rows can change a state, so the others are skipped.
+        is_own = rival is None and self._is_warning
+        stated = stretch.stated if rival is None else rival
+        stated = stated[stretch.live] if self._is_warning else np.full(len(crossed), np.nan)
+        signal = stretch.viewed.signal[stretch.live]
+        # While no timer runs, only these rows can change a state, so the others are skipped. But
+        # the rule's own open episode learns from every row whether its breach has clearly ended.
+        may_end = ~(stated >= rule.clear_limit) | stretch.has_reset | is_own
         can_change = {
             None: (crossed | (stated >= rule.probability)).tobytes(),
-            FIRING: (crossed | calm).tobytes(),
-            BREACHED: (~crossed & calm).tobytes(),
+            FIRING: (crossed | may_end).tobytes(),
+            BREACHED: (~crossed & may_end | is_own).tobytes(),
         }
         is_open, since, at = np.zeros(len(stretch.rows), np.bool_), 0, 0
         while True:
@@ -84,12 +94,21 @@ class Replay:
                 at = can_change[episode.state].find(1, at)
             if not 0 <= at < len(stated):
                 break
-            news = None
+            steps, margin = (
+                stretch.steps.item(at),
+                margin_of(rule, signal.item(at)) if is_own else nan,
+            )
             if crossed.item(at):
-                news = episode.breach()
-            elif steps := stretch.steps.item(at):
+                news = episode.breach(margin)
+            elif not steps:
+                news = None
+            elif stretch.has_reset.item(at):
+                news = episode.end()
+            else:
                 chance, step_ms = stated.item(at), stretch.step_ms.item(at)
-                news = episode.judge(rule, chance if chance == chance else None, steps, step_ms)
+                news = episode.judge(
+                    rule, None if isnan(chance) else chance, steps, step_ms, margin
+                )
             if news:
                 row = stretch.live.item(at)
                 since = since if self.open else row
@@ -128,11 +147,11 @@ class Outcomes:
 class Counter:
     """Replays one way of alerting, and keeps only its counts."""
 
-    def __init__(self, rule: Rule, firing: float) -> None:
+    def __init__(self, rule: Rule, firing: float | None = None) -> None:
         self._replay, self._outcomes, self._end_ms = Replay(rule, firing), Outcomes(), 0
 
-    def follow(self, stretch: Stretch, probabilities: Floats | None = None) -> Flags:
-        is_open = self._replay.follow(stretch, probabilities)
+    def follow(self, stretch: Stretch, rival: Floats | None = None) -> Flags:
+        is_open = self._replay.follow(stretch, rival)
         self._outcomes.open_ms += int(stretch.calm_ms.sum(where=is_open))
         if len(stretch.live):
             self._end_ms = stretch.rows["time_ms"].item(stretch.live[-1])

@@ -147,6 +147,16 @@ class ModelScores:
 
 
 @dataclass(frozen=True)
+class DriverWorth:
+    """The series is run again without it. A gain is the share of that run's loss that it saves."""
+
+    name: str | None  # None for all of them together
+    mae_without: float
+    mae_gain: float
+    crps_gain: float
+
+
+@dataclass(frozen=True)
 class SeriesResult:
     name: str
     title: str | None
@@ -168,6 +178,7 @@ class SeriesResult:
     residuals: ResidualChecks | None
     decomposition: dict[str, Strengths]  # by method
     comparison: list[ModelScores]
+    drivers: list[DriverWorth]
     rules: list[RuleScores]
 
 

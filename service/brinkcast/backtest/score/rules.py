@@ -46,14 +46,14 @@ class RuleResult:
 def replay_rule(subject: Subject, probabilities: Iterable[float] = TRIED) -> RuleResult:
     rule, index, timeline = subject.rule, subject.index, subject.timeline
     counters = {p: Counter(rule, p) for p in sorted({rule.probability, *probabilities})}
-    incidents, line = Counter(rule, rule.probability), Counter(rule, rule.probability)
+    incidents, line = Counter(rule), Counter(rule, rule.probability)
     reliability = line_reliability = Reliability()
     watched_ms = calm_ms = within_ms = 0
     medians = []
     margin_ms = line_window_ms(timeline.longest_within_ms.item(index), timeline.longest_step_ms)
     for (rows, own, _), stretch in subject.stretches(incidents, margin_ms):
         for counter in counters.values():
-            counter.follow(stretch, stretch.stated)
+            counter.follow(stretch)
         line_stated = line_probabilities(rule, subject.view, index, rows)[own]
         line.follow(stretch, line_stated)
         asked, happened = (each[own] for each in _crossings(subject, rows))
@@ -172,6 +172,6 @@ def _with_lower(result: RuleResult, usual: float, share: float) -> RuleResult:
     rule = result.subject.rule
     threshold = LowerThreshold.of(rule, usual, share)
     counter = Counter(rule, rule.probability)
-    for _, stretch in result.subject.stretches(Counter(rule, rule.probability)):
+    for _, stretch in result.subject.stretches(Counter(rule)):
         counter.follow(stretch, threshold.probabilities(stretch))
     return replace(result, lower_threshold=threshold, lower=counter.finish())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import NamedTuple
@@ -13,11 +13,13 @@ import numpy as np
 from brinkcast.backtest.run.recorder import Run, Runner
 from brinkcast.backtest.run.spool import Readings
 from brinkcast.backtest.score.forecasts import ForecastScorer, decompose, naive_scale, residuals
-from brinkcast.backtest.score.results import ModelScores, SeriesResult, Strengths
+from brinkcast.backtest.score.results import DriverWorth, ModelScores, SeriesResult, Strengths
 from brinkcast.engine.config import SeriesConfig
 from brinkcast.settings.descriptions import Description
 from brinkcast_models import catalog
+from brinkcast_models.evaluation.accuracy import Scale, Scores
 from brinkcast_models.evaluation.residuals import check_residuals, information_criteria
+from brinkcast_models.evaluation.scores import skill
 from brinkcast_models.forecast import Floats
 
 # Shares of a series' readings. The models only learn from those before the validation span.
@@ -62,6 +64,7 @@ def analyse(
         run, scorer = _score(runner, readings, candidates[0], [span])
     runner.keep_messages(run)
     scorecard, scale = scorer.scorecards[span], naive_scale(run.timeline, span)
+    overall = scorecard.overall(scale)
     seasons = decompose(run.timeline, run.spec, detail is Detail.FULL) if thorough else None
     errors = residuals(run.timeline, span)[1]
     aic, bic = _criteria(run, errors)
@@ -80,7 +83,7 @@ def analyse(
         forecasts=scorecard.forecasts,
         scored_from_ms=first_ms,
         scored_to_ms=last_ms,
-        scores=scorecard.overall(scale),
+        scores=overall,
         by_horizon=scorecard.by_horizon(scale) if thorough else [],
         aic=aic,
         bic=bic,
@@ -92,6 +95,7 @@ def analyse(
         if seasons
         else {},
         comparison=comparison,
+        drivers=list(_driver_worths(runner, run, span, scale, overall)),
         rules=[],
     )
     place = runner.spool.put(seasons) if seasons and runner.sampling else None
@@ -130,6 +134,23 @@ def _choose(
     for config in baselines:
         comparison.append(scores_of(_score(runner.silent, readings, config, spans), "baseline"))
     return tried[best], test, comparison
+
+
+def _driver_worths(
+    runner: Runner, run: Run, span: range, scale: Scale, scores: Scores
+) -> Iterator[DriverWorth]:
+    """Two drivers that are alike each seem worthless alone, so all are also left out together."""
+    settings = run.config.settings
+    for name in (*settings.drivers, *[None] * (len(settings.drivers) > 1)):
+        kept = tuple(other for other in settings.drivers if name not in (None, other))
+        ahead = {other: reach for other, reach in settings.ahead.items() if other in kept}
+        fewer = settings.model_copy(update={"drivers": kept, "ahead": ahead})
+        config = SeriesConfig(fewer, run.config.rules)
+        readings = run.readings.without_features({*settings.drivers} - {*kept})
+        rerun = _score(replace(runner.silent, advance=lambda _: None), readings, config, [span])
+        without = rerun.scorer.scorecards[span].overall(scale)
+        gains = skill(scores.mae, without.mae), skill(scores.crps, without.crps)
+        yield DriverWorth(name, without.mae, *gains)
 
 
 def _criteria(run: Run, errors: Floats) -> tuple[float, float]:
