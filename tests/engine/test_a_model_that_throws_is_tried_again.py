@@ -1,6 +1,7 @@
 import pytest
 
 from brinkcast_models.pipeline import Pipeline
+from brinkcast_models.point.arima import Arima
 from tests.support.runs import HOT, feed, new_series, wave
 
 WAVE = wave("s", range(700))
@@ -41,3 +42,15 @@ def test_a_model_that_always_throws_is_tried_ever_more_seldom(throw_when):
     assert {m["fallback"] for m in said} == {True}
     assert said[-1]["status"] == "ok"
     assert [event.kind for event in series.events] == ["model_failed"] * 6
+
+
+def test_a_guarded_model_fails_in_the_same_way_and_keeps_its_cause(monkeypatch):
+    learn, config = Arima.learn, '[[series]]\nmodel = "arima"\nseasons = []'
+    monkeypatch.setattr(Arima, "learn", lambda m, y: 1 / (y - WAVE[99].value) and learn(m, y))
+    series = new_series(config)
+    said = feed(series, WAVE[:150]).forecasts
+    assert [i for i, m in enumerate(said) if m["fallback"] and i > 50] == list(range(99, 116))
+    failed, restored = series.events
+    assert (failed.kind, restored.kind) == ("model_failed", "model_restored")
+    assert "as it raised ZeroDivisionError(" in failed.detail
+    assert isinstance(failed.error.__cause__, ZeroDivisionError)

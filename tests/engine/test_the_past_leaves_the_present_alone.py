@@ -179,3 +179,14 @@ def test_coarser_history_does_not_change_a_live_series_step():
     arriving(series, at(range(60, 70), 50))
     assert (series.model.step_ms, series.steps) == (MINUTE_MS, 1)
     assert "another pace" in series.events[0].detail
+
+
+def test_small_backlogs_that_keep_coming_are_learnt_ever_more_seldom():
+    series = new_series(ABOVE)
+    arriving(series, at(range(2000), 80))
+    for turn in range(40):
+        now = 2000 + 10 * turn
+        arriving(series, at(range(-10 * turn - 10, -10 * turn), 80, loaded=True), now)
+        arriving(series, at(range(now, now + 10), 80))
+    assert 4 <= kinds(series).count("relearnt") <= 7
+    assert len(series.history.read().rows) == 2800

@@ -1,6 +1,6 @@
 """The whole promise: messages depend only on the readings and the settings.
 
-A messy workload with every setting runs once cleanly, and once in random batches under mixed faults.
+A messy workload with every setting runs cleanly, and then in random batches under mixed faults.
 """
 
 import asyncio
@@ -70,6 +70,7 @@ change_in = "1h"
 CONFIG = RULES + "".join(
     f'[[series]]\nmatch = "{name}"\nstale_after = "off"\n{keys}\n' for name, keys in SERIES.items()
 )
+OF_READINGS = {"model_failed", "model_restored", "relearnt", "rebuilt", "history_lost", "clock"}
 CHANGES = {  # over the API, after these steps
     70: (control.save_rule, Rule(name="added", match="[ps]*", above=56, within=4)),
     120: (control.save_rule, Rule(name="added", match="p*", above=54, lasting="30m")),
@@ -114,15 +115,12 @@ def workload(chance):
         if step % 5 == 0:
             entries = [{"data": json.dumps(entries)}]
         if step == 100:  # history, behind the live readings
-            past = [reading(name, -back, chance) for name in ("plain", "driven") for back in PAST]
+            past = [reading(n, at, chance) for n in ("plain", "driven") for at in range(-60, 0)]
             entries.append({"data": json.dumps(past), "_loaded": 1})
         for count, fields in enumerate(entries):
             yield f"{START_MS + step * STEP_MS + 500}-{count}", fields
         if step in CHANGES:
             yield CHANGES[step]
-
-
-PAST = range(60, 0, -1)
 
 
 def send(server, items):
@@ -146,11 +144,8 @@ def outcome(server):
         "alerts": stream.alerts(),
         "rejected": {entry["id"] for entry in stream.rejected()},
         "latest": server.redis.hgetall(stream.keys.latest),
-        "events": {key: count for key, count in events.items() if key[1] and key[0] in OF_READINGS},
+        "events": {key: count for key, count in events.items() if key[0] in OF_READINGS},
     }
-
-
-OF_READINGS = {"model_failed", "model_restored", "relearnt", "rebuilt", "history_lost", "clock"}
 
 
 class Faults:

@@ -1,18 +1,22 @@
 """A worker in a thread of the tests' own process. It starts in milliseconds, and has no HTTP."""
 
 import asyncio
+import tempfile
 import threading
 from contextlib import suppress
+from pathlib import Path
 
+from brinkcast.configuration.load import load_configuration
 from brinkcast.engine.model.warm_up import warm_up
 from brinkcast.settings.live import LiveSettings
 from brinkcast.worker.service import Worker
-from tests.support.runs import settings_of
 
 
 class ThreadWorker:
     def __init__(self, url, config=""):
-        settings = settings_of(config)
+        with tempfile.TemporaryDirectory() as folder:
+            (file := Path(folder, "brinkcast.toml")).write_text(config, encoding="utf-8")
+            settings = load_configuration(file).settings
         warm_up(settings)
         self.worker, self._loop = Worker(LiveSettings(settings), url), asyncio.new_event_loop()
         self._task = self._loop.create_task(self.worker.run())
@@ -35,6 +39,16 @@ class ThreadWorker:
         if self._thread.is_alive():
             self._loop.call_soon_threadsafe(self._task.cancel)
             self._thread.join()
+
+    def kill(self):
+        """It commits nothing more, and does not hand over."""
+
+        def cancel_all():
+            for task in asyncio.all_tasks():
+                task.cancel()
+
+        self._loop.call_soon_threadsafe(cancel_all)
+        self._thread.join()
 
     def _run(self):
         with asyncio.Runner(loop_factory=lambda: self._loop):

@@ -20,7 +20,7 @@ from brinkcast.worker.service import Worker
 
 log = logging.getLogger(__name__)
 
-_YOUNG_OBJECTS = 100_000  # more than a batch makes, so that they die before they are scanned
+_YOUNG_OBJECTS = 400_000  # more than a batch makes, so that they die before they are scanned
 Companion = Callable[[], Coroutine[Any, Any, object]]
 
 

@@ -27,7 +27,7 @@ from brinkcast.engine.history.tiers import (
     Past,
 )
 from brinkcast.engine.model.forecasts import known
-from brinkcast.engine.model.relearn import ModelFailures, learn_views, relearn
+from brinkcast.engine.model.relearn import ModelFailures, cause_of, learn_views, relearn
 from brinkcast.engine.model.series_model import SeriesModel
 from brinkcast.engine.time.aggregate import Bucket, settles_breach
 from brinkcast.engine.time.clock import JUMP_STEPS, Clock, Late, is_present
@@ -514,7 +514,10 @@ class Series:
             self._note_failure(again)
         else:
             if error:
-                detail = f"its model threw {error!r} on its history, and learnt only what followed"
+                detail = (
+                    f"its model failed on its history, as {cause_of(error)}, "
+                    "and learnt only what followed"
+                )
                 self.events.append(Event("model_failed", detail, error))
             if had_failed:
                 self.events.append(Event("model_restored", "its own model is in use again"))
@@ -537,7 +540,7 @@ class Series:
     def _note_failure(self, error: Exception) -> None:
         self.failures.add(self.count)
         detail = (
-            f"its model threw {error!r}; the last value stands in as the forecast, "
+            f"its model failed, as {cause_of(error)}; the last value stands in as the forecast, "
             f"and the model is tried again after {self.failures.wait} readings"
         )
         self.events.append(Event("model_failed", detail, error))

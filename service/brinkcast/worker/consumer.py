@@ -43,7 +43,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _TURNS_TO_SEND = 3  # that the client takes to put a command on the wire
-_BATCH_S = 0.4  # of work in one commit, at most
+_BATCH_S = 0.4  # of CPU time for one commit, at most
 # A series costs over twice as much for its first reading in a batch as for each further one, so a
 # backlog is taken in batches with a few readings of each. Larger ones would hold Redis up too long.
 _READINGS_EACH, _FEWEST_READINGS, MOST_READINGS = 8, 4096, 16_384
@@ -202,7 +202,7 @@ class Consumer:
         self._attach_drivers(arrivals)
         if not slots:
             return
-        began = time.perf_counter()
+        began = time.process_time()  # a busy machine is no reason for small, costly batches
         applier = Applier(self._batch, arrivals, self.table, self._settings.max_future, thin)
         await in_turns(applier.quick_work(slots))
         slow = applier.slow
@@ -214,7 +214,7 @@ class Consumer:
             self.table.busy = slow
             await in_thread(applier.slow_work(slow))
             self.table.busy = slow = {}
-        self._batch_size = len(arrivals) * _BATCH_S / (time.perf_counter() - began)
+        self._batch_size = len(arrivals) * _BATCH_S / max(time.process_time() - began, 1e-6)
 
     def _attach_drivers(self, arrivals: Arrivals) -> None:
         drivers, results = self._drivers, arrivals.results

@@ -13,10 +13,11 @@ from brinkcast.engine.history.tiers import MOST_ROWS
 from brinkcast.engine.model.series_model import Relearning, SeriesModel
 from brinkcast.engine.time.aggregate import Bucket
 from brinkcast_models.kernels import Array
+from brinkcast_models.point.guard import ModelFailure
 from brinkcast_models.spec import DomainError
 from brinkcast_models.views.views import Views
 
-_MOST_RESTARTS = 3
+_MOST_RESTARTS, _SOUND_STEPS = 3, 16  # in a row, of models that last no longer than this
 # Blends, intervals and calibration forget within a few thousand steps, so only the latest are
 # learnt in full. The others are skimmed, for seasons and trends.
 _WHOLE_STEPS, _WHOLE_HORIZONS = 4096, 4
@@ -40,13 +41,18 @@ class ModelFailures:
 class Relearnt(NamedTuple):
     model: SeriesModel
     bucket: Bucket  # with `aggregate`, the last step, which is still open
-    error: Exception | None  # the last that the model threw
+    error: Exception | None  # the last that a model failed with
+
+
+def cause_of(error: Exception) -> str:
+    """Why a model failed, to follow "as"."""
+    return str(error) if isinstance(error, ModelFailure) else f"it raised {error!r}"
 
 
 def relearn(
     config: SeriesConfig, rows: Array, features: FeaturesByTime, baseline: bool = False
 ) -> Relearnt:
-    """A model that throws starts again after that row. Raises what it throws too often."""
+    """A model that fails starts again after that row. Raises the error of one that never lasts."""
     return _teach(lambda: SeriesModel(config, failed=baseline), "all", rows, features)
 
 
@@ -71,8 +77,8 @@ def _teach(
     config, settings = model.config, model.config.settings
     if settings.hold and settings.step and len(rows):  # its silent steps are work too
         rows = rows[rows["time"] >= rows["time"][-1] - MOST_ROWS * settings.step]
-    restarts, newest_ms, error = 0, None, None
     steps = list(_steps(config, rows, bucket))
+    restarts, left_at_start, newest_ms, error = 0, len(steps), None, None
     model.skims = not settings.hold
     for left, (time_ms, value, timed) in zip(range(len(steps), 0, -1), steps, strict=True):
         if model.skims and left <= _WHOLE_STEPS + _WHOLE_HORIZONS * model.pipeline.spec.horizon:
@@ -83,9 +89,10 @@ def _teach(
         try:
             model.learn(time_ms, value, timed, features.get(time_ms))
         except Exception as thrown:
-            if (restarts := restarts + 1) > _MOST_RESTARTS:
+            restarts = restarts + 1 if left_at_start - left <= _SOUND_STEPS else 1
+            if restarts > _MOST_RESTARTS:
                 raise
-            model, error = new_model(), thrown
+            model, error, left_at_start = new_model(), thrown, left
         model.held = value
     model.skims, model.relearns = False, None
     if model.views:

@@ -14,7 +14,7 @@ from brinkcast.engine.model.forecasts import known, shared_format
 from brinkcast.engine.time.cadence import Cadence
 from brinkcast.engine.time.grid import Grid
 from brinkcast_models.parts import Features
-from brinkcast_models.pipeline import Pipeline, is_compiled, skim
+from brinkcast_models.pipeline import Pipeline, is_compiled, raise_failures, skim
 from brinkcast_models.spec import Spec, Threshold
 from brinkcast_models.views.total import Total
 from brinkcast_models.views.views import Views
@@ -224,6 +224,7 @@ class SeriesModel:
         else:
             self.views = None
         self.pipeline = self.views.pipeline if self.views else Pipeline(spec, self.thresholds)
+        raise_failures(self.pipeline)
         self.forecast = (self.views or self.pipeline).forecast
         self.can_defer = self.config.is_plain and is_compiled(self.pipeline)
         reaches = (threshold.within or spec.horizon for threshold in self.thresholds)
