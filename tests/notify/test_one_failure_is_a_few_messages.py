@@ -87,3 +87,14 @@ def test_a_digest_and_its_pause_outlast_the_owner(own, hook, commit):
     assert (single.body["series"], single.body["state"]) == ("b", "resolved")
     assert digest.at - began >= 0.5
     assert single.at - began >= 1.5
+
+
+def test_an_earlier_refusal_does_not_split_the_next_digest(own, start_hook, commit):
+    hook = start_hook(lambda body: 200 if hook.requests else 500)
+    own({"url": hook.url, "group_for": "200ms"})
+    commit.firing("a")
+    hook.await_series("a")
+    time.sleep(0.5)  # for the sender to find its queue empty
+    commit.firing(*"bcdef")
+    until(lambda: len(hook.accepted) > 1)
+    assert len(hook.accepted[1]["alerts"]) == 5

@@ -35,6 +35,7 @@ class Lookups:
 
     async def labels(self, names: Iterable[str]) -> dict[str, dict[str, str]]:
         """By series. One that is named like ours is kept as Prometheus would keep it."""
+        stored = await fetch_source_labels(self._redis, self._keys, names)
         return {
             name: {
                 f"exported_{label}" if label in _OUR_LABELS else label: value
@@ -42,9 +43,7 @@ class Lookups:
                 if is_label_name(label)
             }
             | dict(self._live.current.describe(name).labels)
-            for name, from_source in (
-                await fetch_source_labels(self._redis, self._keys, names)
-            ).items()
+            for name, from_source in stored.items()
         }
 
     async def labelled(self, alerts: Sequence[Notification]) -> list[Notification]:

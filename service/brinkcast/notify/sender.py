@@ -60,6 +60,7 @@ class Sender:
         """Offer what is first in the queue, and back off if it is not taken."""
         if not (first := await self._outbox.read(1, wait=True)):
             self._may_have_heard.clear()
+            self._at_once = self._endpoint.most_at_once
             return
         if await self._withdraw_silenced(first):
             return
