@@ -20,7 +20,7 @@ QUADRATIC = 0.7  # in mean errors; a smaller error counts by its square, a large
 RIDGE = 6.0  # in readings, for one step ahead and a term of ordinary strength
 STRENGTH = 0.01  # the share of the error's variance that such a term explains
 LEAST_RIDGE, MOST_RIDGE = 0.02, 30.0  # as multiples of that
-REACH = 6.0  # a term counts up to this many times the largest that was learnt from
+REACH = 6.0  # a term counts up to this many times the largest that its weight was fitted to
 TRUST_FADE = 2e-3  # per reading; quicker than the regression's, to catch a driver that went wrong
 DOUBT = 0.5  # in leads: readings that said that the correction is worth nothing
 TRUST_QUADRATIC = 0.3  # as QUADRATIC
@@ -45,7 +45,7 @@ FIT = layout(
     usual="f8",  # the same, over much longer
     records=(RECORD, 2),
 )
-TERM = layout(moment="f8", count="f8", peak="f8", weight="f8", strength="f8")
+TERM = layout(moment="f8", count="f8", peak="f8", reach="f8", weight="f8", strength="f8")
 
 
 @helper
@@ -137,6 +137,7 @@ def solve(fit: Record, terms: Array, gram: Array, owners: Array, ahead: int, wor
     eliminate(work, size)
     for i in range(size):
         terms[i].weight *= work[i, -1]
+        terms[i].reach = REACH * terms[i].peak
         terms[i].strength = work[i, -1] ** 2 / (max(terms[i].count, 1.0) * _unit(fit))
 
 
@@ -152,7 +153,7 @@ def _shrinkage(terms: Array, owners: Array, i: int) -> float:
 
 @helper
 def effect(term: Record, value: float) -> float:
-    return term.weight * clip(value, -REACH * term.peak, REACH * term.peak)
+    return term.weight * clip(value, -term.reach, term.reach)
 
 
 @helper

@@ -28,8 +28,10 @@ PAUSE = layout(age="f8", longest="f8")  # in steps
 INPUT = layout(
     outliers=outliers.OUTLIERS,
     since="i8",  # steps since a value was admitted
-    value="f8",  # the last sound one, less the offset that takes up its shifts
-    low="f8",  # the range of `outliers` before its probation
+    value="f8",  # the last that was taken, less the offset that takes up its shifts
+    taken_reach="f8",  # the reach of `outliers` at that value
+    sound="f8",  # the value and its range before any probation
+    low="f8",
     high="f8",
     former_reach="f8",  # before huge swings were taken for a new unit; 0 if none were
     calm="i8",  # readings in a row within that
@@ -50,7 +52,7 @@ def choose_rates(horizon: int) -> Array:
 
 @helper
 def take(one: Record, value: float, steps: int) -> bool:
-    """Take a value, or NaN, `steps` after the last. True if it is now another quantity."""
+    """Take a value, or NaN, `steps` after the last. True if what it taught holds no longer."""
     before, screen = one.value, one.outliers
     one.since += steps
     is_given, has_changed_kind = math.isfinite(value), False
@@ -71,20 +73,20 @@ def take(one: Record, value: float, steps: int) -> bool:
 @helper
 def _take_admitted(one: Record, value: float) -> bool:
     """Huge swings are a fault if they stop, and a new unit if they go on."""
-    screen, was_garbled = one.outliers, one.is_garbled
+    screen, was_garbled, is_spoilt = one.outliers, one.is_garbled, False
     if was_garbled and outliers.let_in_garbage(screen, outliers.GARBAGE):
-        screen.offset = screen.former_offset = value - one.value
-        screen.last, screen.low, screen.high = one.value, one.low, one.high
+        is_spoilt = one.taken_reach > outliers.GARBAGE * screen.old_reach  # before it was known
+        screen.offset = screen.former_offset = value - one.sound
+        screen.last, screen.low, screen.high = one.sound, one.low, one.high
         screen.reach, screen.probation, was_garbled = screen.old_reach, 0, False
     one.is_garbled = outliers.is_garbage(screen, outliers.GARBAGE)
     if not one.is_garbled:
-        one.value = screen.last
+        one.value, one.taken_reach = screen.last, screen.reach
     if not screen.probation:
-        one.low, one.high = screen.low, screen.high
+        one.sound, one.low, one.high = screen.last, screen.low, screen.high
     if was_garbled and not one.is_garbled:
-        one.former_reach = screen.old_reach
-        return True
-    return False
+        one.former_reach, is_spoilt = screen.old_reach, True
+    return is_spoilt
 
 
 @helper

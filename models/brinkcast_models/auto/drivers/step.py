@@ -86,13 +86,19 @@ def _follow(learnt: Learnt, given: Given, values: Array, now: int, steps: int) -
 
 @helper
 def _forget(learnt: Learnt, given: Given, owner: int) -> None:
-    """What one input taught. If that is the series itself, nothing holds any longer."""
+    """What one input taught. If that is most of what was learnt, the rest holds no longer."""
     for k in range(len(learnt.fits)):
-        for i in range(len(given.owners)):
-            if owner == SERIES or given.owners[i] == owner:
-                fit.forget(learnt.terms[k], learnt.grams[k], i)
-    erase(learnt.fits)
-    copy_into(learnt.clock[0].closed, learnt.clock[0].filed)
+        terms, margin = learnt.terms[k], 0.0
+        for i in range(FIRST_DRIVER, len(terms)):
+            margin += terms[i].strength if given.owners[i] == owner else -terms[i].strength
+        is_all = owner == SERIES or margin >= 0
+        for i in range(len(terms)):
+            if is_all or given.owners[i] == owner:
+                fit.forget(terms, learnt.grams[k], i)
+        if is_all:
+            erase(learnt.fits[k])
+    for i in range(len(learnt.pending)):
+        learnt.pending[i, POINT] = math.nan
 
 
 @helper
