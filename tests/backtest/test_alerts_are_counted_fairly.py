@@ -44,7 +44,7 @@ def test_the_limits_trade_warning_time_against_false_alarms():
 def test_no_incident_or_minute_is_counted_twice(story, wait):
     rule = score("??" + story, (0.2, 0.8), **{"for": wait, "keep_firing": wait})
     for alerts in [*rule.limits, rule.straight_line]:
-        assert alerts.already_open >= 0
+        assert alerts.already_open >= alerts.hidden >= 0
         assert not alerts.open_share > 1
 
 
@@ -56,7 +56,8 @@ def test_no_incident_or_minute_is_counted_twice(story, wait):
         (CALM + CAUGHT * 6 + FALSE * 9, "mixed", "warnings were false"),
         (CALM + CAUGHT * 4 + MISSED * 3, "mixed", "a good share"),
         (CALM + f"{'9' * 6}{CAUGHT}" * 6, "mixed", "open most of the time"),
-        (CALM + f"99X{'4' * 8}X{CALM}" * 5 + CAUGHT * 2, "mixed", "a good share"),  # 7 of 12
+        (CALM + f"99X{'4' * 11}X{CALM}" * 5 + CAUGHT * 2, "mixed", "a good share"),  # 7 of 12
+        (CALM * 5 + f"99X{'4' * 7}X{CALM}" * 5, "good", "Yes"),  # relapses
         ([CALM + CAUGHT * 6, *[CALM * 3 + "9" * 9] * 2, CALM * 9], "mixed", "healthy series"),
         ([CALM + CAUGHT * 6, *[CALM * 9 + "9" * 9] * 3], "mixed", "some false alarms"),  # overdue
         ([CALM + CAUGHT * 6, *[CALM * 9 + "99"] * 3], "good", "Yes"),  # they may yet come true
@@ -85,7 +86,7 @@ def test_an_unattended_rule_is_blamed_for_alerts_that_stay():
     stories = [CALM + CAUGHT * 6, *[CALM * 9 + "9" * 9] * 3]
     answer = verdict(score(stories, unattended=True))
     assert answer.grade == "mixed"
-    assert "Still firing at the end: 3 alerts, 3 for longer than `within`." in answer.reasons
+    assert "Still firing at the end: 3 alerts, 3 for longer than it looks ahead." in answer.reasons
 
 
 @given(st.text("X.?1379", max_size=80), st.sampled_from(["0s", "2m"]), st.sampled_from([0.3, 0.7]))

@@ -38,7 +38,8 @@ def verdict(rule: RuleScores) -> Verdict:
 
 
 def _grade(rule: RuleScores) -> tuple[str, str]:
-    alerts, incidents = rule.alerts, rule.incidents
+    alerts = rule.alerts
+    incidents = alerts.caught + alerts.missed + alerts.hidden  # a relapse needs no second message
     # A warning that somebody acted on ends just as a false one does. One that stays is wrong.
     wrong = alerts.overdue if rule.unattended else alerts.wrong
     warnings = alerts.caught + wrong
@@ -52,7 +53,7 @@ def _grade(rule: RuleScores) -> tuple[str, str]:
         return "poor", "Not as an early warning: most incidents came unannounced."
     if holds_open and alerts.held_open > max(alerts.caught, 1):
         return "poor", "Not as it stands: it kept healthy series firing."
-    if not incidents:
+    if not rule.incidents:
         return "unknown", "Cannot tell: there was no incident to warn of."
     if incidents < _FEWEST_CASES:
         return "unknown", "Too few separate incidents to be sure."
@@ -77,8 +78,10 @@ def _record(rule: RuleScores) -> Iterator[str]:
     alerts = rule.alerts
     if rule.incidents:
         yield f"Of {counted(rule.incidents, 'incident')}, it {_catches(alerts)}."
-    if alerts.already_open:
-        cases = counted(alerts.already_open, "case")
+    if relapses := alerts.already_open - alerts.hidden:
+        yield f"Not held against it: {counted(relapses, 'relapse')} while its alert was still open."
+    if alerts.hidden:
+        cases = counted(alerts.hidden, "case")
         yield f"In {cases} it was still open from an earlier one, so nobody was told."
     if rule.warm_up_incidents:
         yield f"Not counted: {counted(rule.warm_up_incidents, 'incident')} during warm-up."
@@ -88,7 +91,7 @@ def _record(rule: RuleScores) -> Iterator[str]:
         rate = f" ({number(alerts.false_alarms_per_day, 2)} a day{each})"
     yield f"It raised {_false_alarms(rule, alerts)}{rate}."
     if alerts.undecided:
-        overdue = f", {alerts.overdue:,} for longer than `within`" if alerts.overdue else ""
+        overdue = f", {alerts.overdue:,} for longer than it looks ahead" if alerts.overdue else ""
         yield f"Still firing at the end: {counted(alerts.undecided, 'alert')}{overdue}."
     if alerts.held_open:
         held = counted(alerts.held_open, "series")

@@ -13,6 +13,7 @@ from brinkcast.engine.alerts.course import margin_of
 from brinkcast.engine.alerts.episode import BREACHED, FIRING, RESOLVED, Episode
 from brinkcast.engine.alerts.tally import Alert, Outcome, Tally
 from brinkcast.settings.rules import Rule
+from brinkcast_models.calendar import DAY_MS
 from brinkcast_models.forecast import Floats
 from brinkcast_models.views.view import View
 
@@ -42,6 +43,8 @@ class Stretch:
         # A gap is not watched, and would make false alarms look rarer.
         self.watched_ms = rows["step_ms"] * (self.spanned & self.known & (rows["steps"] > 0))
         self.calm_ms = self.watched_ms  # of that, between incidents, once those are known
+        self.is_new = np.zeros(len(rows), np.bool_)  # likewise: where an incident is no relapse
+        self.within_ms = rows["within"][:, index] * rows["step_ms"]
         # Neither a late reading nor a held step reaches the live alert.
         self.live = live = np.flatnonzero((rows["steps"] >= 0) & ~rows["held"])
         is_past = self.viewed.is_past(rule.above, rule.below)
@@ -57,7 +60,7 @@ class Replay:
     """The episodes of a rule, were `firing` its `probability`. It takes stretches in order.
 
     With no `firing` they are the incidents: what a plain alert at the threshold would report, so
-    that flapping counts once.
+    that flapping counts once. One that begins within `within` and a day of the last is a relapse.
     """
 
     def __init__(self, rule: Rule, firing: float | None = None) -> None:
@@ -68,6 +71,8 @@ class Replay:
         self._episode = Episode()
         self.closed: list[ReplayedAlert] = []  # for the caller to take
         self.open: ReplayedAlert | None = None
+        self.announced = 0  # incidents that were no relapse
+        self._calmed_ms: int | None = None
 
     @property
     def alerts(self) -> list[ReplayedAlert]:
@@ -123,7 +128,7 @@ class Replay:
         alert = self.open = self.open or ReplayedAlert(row=stretch.first + row)
         time_ms = stretch.rows["time_ms"].item(row)
         if news == RESOLVED:
-            alert.calmed_ms, self.open = time_ms, None
+            alert.calmed_ms, self._calmed_ms, self.open = time_ms, time_ms, None
             self.closed.append(alert)
             return
         alert.counts = stretch.spanned.item(row)
@@ -132,6 +137,12 @@ class Replay:
         else:
             alert.breached_ms, alert.watched = time_ms, stretch.could_warn.item(row)
             alert.breach_row = stretch.first + row
+            if not self._is_warning and alert.watched:
+                relapse_ms = min(stretch.within_ms.item(row), DAY_MS)
+                stretch.is_new[row] = (
+                    self._calmed_ms is None or time_ms > self._calmed_ms + relapse_ms
+                )
+            self.announced += stretch.is_new.item(row)
 
 
 @dataclass
@@ -139,6 +150,7 @@ class Outcomes:
     """What one way of alerting would have put its user through, on one series."""
 
     tally: Tally = field(default_factory=Tally)
+    hidden: int = 0  # incidents that were no relapse, and came while an alert was already open
     open_ms: int = 0  # between incidents
     longest_unmet_ms: int = 0  # that it fired for with no crossing
     still_firing_ms: int = 0  # at the end of the history
@@ -149,9 +161,11 @@ class Counter:
 
     def __init__(self, rule: Rule, firing: float | None = None) -> None:
         self._replay, self._outcomes, self._end_ms = Replay(rule, firing), Outcomes(), 0
+        self._new = 0  # incidents that were no relapse
 
     def follow(self, stretch: Stretch, rival: Floats | None = None) -> Flags:
         is_open = self._replay.follow(stretch, rival)
+        self._new += int(stretch.is_new.sum())
         self._outcomes.open_ms += int(stretch.calm_ms.sum(where=is_open))
         if len(stretch.live):
             self._end_ms = stretch.rows["time_ms"].item(stretch.live[-1])
@@ -163,6 +177,7 @@ class Counter:
     def finish(self) -> Outcomes:
         if self._replay.open:
             self._count(self._replay.open)
+        self._outcomes.hidden = self._new - self._replay.announced
         return self._outcomes
 
     def _count(self, alert: ReplayedAlert) -> None:

@@ -21,6 +21,7 @@ class AlertScores:
     caught: int
     missed: int
     already_open: int  # incidents that began before the alert for the last one had resolved
+    hidden: int  # of those, the ones that were new trouble, and no relapse into the last
     false_alarms: int
     false_alarms_per_day: float  # per series
     undecided: int  # still firing at the end

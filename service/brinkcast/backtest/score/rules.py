@@ -112,6 +112,7 @@ def score_alerts(
         caught=tally.caught,
         missed=tally.missed,
         already_open=sum(r.incidents for r in results) - tally.caught - tally.missed,
+        hidden=sum(o.hidden for o in outcomes),
         false_alarms=tally.false_alarms,
         false_alarms_per_day=ratio(tally.false_alarms * DAY_MS, sum(r.watched_ms for r in results)),
         undecided=tally.undecided,
@@ -151,7 +152,7 @@ def add_lower_threshold(results: Sequence[RuleResult]) -> list[RuleResult]:
         tried = [_with_lower(r, usual, share) for r, usual in zip(results, usuals, strict=True)]
         scores = score_alerts(tried, [r.lower for r in tried])
         is_quiet = scores.wrong <= own.wrong and scores.held_open <= own.held_open
-        merit = scores.caught, scores.total_notice, share
+        merit = min(scores.caught, own.caught), scores.total_notice, share
         if best is None or (is_quiet and not scores.open_share > most_open and merit > best[0]):
             best = merit, tried
         return scores
