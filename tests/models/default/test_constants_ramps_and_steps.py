@@ -77,8 +77,10 @@ def test_one_step_up_is_a_new_level_and_no_trend(jitter, rise):
 @pytest.mark.parametrize("tremor", [1e-12, 1e-6, 1e-3])
 def test_a_nearly_flat_start_does_not_run_away(tremor):
     runs = [run(20 + np.repeat([tremor, 1], [300, 500]) * noise(800, seed)) for seed in range(5)]
-    # The first stirrings may pass for a trend under some seeds, but only for a few steps.
-    assert np.median([np.abs(one.point - 20).max() for one in runs]) < 5
-    assert np.median([np.nanmax(one.width) for one in runs]) < 60
-    assert max(np.abs(one.point[340:] - 20).max() for one in runs) < 5
-    assert np.mean([one.coverage(400)[1] for one in runs]) > 0.9
+    # The first stirrings may pass for a trend, but only for a few steps. The worst of 120 runs had
+    # an error of 8.3, a width of 73, a later error of 3.2 and a coverage of 0.956.
+    for one in runs:
+        assert np.abs(one.point - 20).max() < 12
+        assert np.nanmax(one.width) < 100
+        assert np.abs(one.point[340:] - 20).max() < 5
+        assert one.coverage(400)[1] > 0.94

@@ -83,12 +83,19 @@ def test_a_path_is_the_scaled_residuals_of_its_steps_or_of_its_blocks_extremes(h
 
 
 def test_the_window_offers_whole_paths_at_the_size_of_real_errors():
-    errors = ResidualWindow(row_of(run(np.cumsum(noise(3000)), model="naive"))).errors()
-    assert errors.shape[1] == 24
-    assert len(errors) > 0.9 * codes.PATHS
-    assert not np.isnan(errors).any()
-    np.testing.assert_allclose(errors.std(axis=0), np.sqrt(np.arange(1, 25)), rtol=0.45)
-    assert np.corrcoef(errors[:, 11], errors[:, 23])[0, 1] == pytest.approx(0.5**0.5, abs=0.15)
+    walks = (np.cumsum(noise(3000, seed)) for seed in range(6))
+    windows = [ResidualWindow(row_of(run(walk, model="naive"))).errors() for walk in walks]
+    for errors in windows:
+        assert errors.shape[1] == 24
+        assert len(errors) > 0.9 * codes.PATHS
+        assert not np.isnan(errors).any()
+    # Over 60 seeds, one window's size is 1.00 ± 0.05 of the truth at one step and 1.06 ± 0.14 at
+    # 24, and its correlation is 0.706 ± 0.025.
+    truth = np.sqrt(np.arange(1, 25))
+    sizes = np.mean([errors.std(axis=0) for errors in windows], axis=0)
+    assert (abs(sizes / truth - 1) < 0.04 + 0.045 * truth).all()
+    correlations = [np.corrcoef(errors[:, 11], errors[:, 23])[0, 1] for errors in windows]
+    assert np.mean(correlations) == pytest.approx(0.5**0.5, abs=0.04)
 
 
 def test_a_bound_is_the_vote_of_its_candidates_stretched_and_interpolated_between_leads():

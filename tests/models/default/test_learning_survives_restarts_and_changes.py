@@ -153,7 +153,8 @@ def test_another_horizon_keeps_what_was_learnt_and_stays_warm(before, after):
     np.testing.assert_array_equal(new.forecast.point[:shared], old.forecast.point[:shared])
     carried, native = go_on(new, 1500, values), go_on(always, 1500, values)
     assert np.isfinite([carried.lower, carried.upper]).all()
-    assert carried.mae(0) < 1.3 * native.mae(0)
+    # Over 20 seeds the ratio is 1.00 to 1.01, but 1.06 to 1.29 where most of the leads are new.
+    assert carried.mae(0) < (1.4 if after > 10 * before else 1.02) * native.mae(0)
     assert (carried.coverage(0) > [0.75, 0.92]).all()
     assert carried.width.mean() < 1.6 * native.width.mean()
     safe = norm.cdf((RULES[0].above - 20 - wave(2300 + after, 24)) / 0.3)

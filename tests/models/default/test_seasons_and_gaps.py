@@ -12,14 +12,17 @@ BEST_MAE = JITTER * 0.798  # of a forecast that knows the pattern
 BERLIN = ZoneInfo("Europe/Berlin")
 
 
-def seasonal(count, period):
-    return wave(count, period) + JITTER * noise(count)
+def seasonal(count, period, seed=0):
+    return wave(count, period) + JITTER * noise(count, seed)
 
 
 @pytest.mark.parametrize("period", [7, 37.3, 74.52, 250, 700])
 def test_a_season_is_found_unaided(period):
     count = int(max(1200, 6 * period))
-    assert run(seasonal(count, period)).mae(count * 2 // 3) < 1.4 * BEST_MAE
+    # Over 25 seeds the ratio is 1.03 ± 0.05, but 1.16 ± 0.09 at 250, which takes the mean of four.
+    seeds, most = (range(4), 1.32) if period == 250 else ([0], 1.2)
+    errors = [run(seasonal(count, period, seed)).mae(count * 2 // 3) for seed in seeds]
+    assert np.mean(errors) < most * BEST_MAE
 
 
 def test_a_sawtooth_longer_than_the_fine_search_is_found():
