@@ -94,7 +94,7 @@ def test_large_entries_after_small_ones_get_through_a_slow_link(server, stream, 
 
 
 def test_a_commit_that_is_too_large_for_the_link_is_made_smaller(stream, slow_link, work, caplog):
-    config, readings = "[[series]]\nhorizon = 1000\nlevels = [0.5]" + HOT, wave("s", range(200))
+    config, readings = "[[series]]\nhorizon = 200\nlevels = [0.5]" + HOT, wave("s", range(400))
     stream.send(readings)
     work(slow_link.url, config)
     assert_undisturbed(stream, config, readings)
