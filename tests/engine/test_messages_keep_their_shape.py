@@ -134,7 +134,7 @@ def test_the_compiled_writer_gives_the_bytes_that_orjson_gives(data, rules, step
     line[form.places.eta] = data.draw(arrays(int, (rules, 3), elements=st.integers(0, 1000)))
     line[form.places.coverage] = 0.5, np.nan
     with patch.object(template, "complete", wraps=template.complete) as complete:
-        filled, composed = both_ways(form, line, '"%s', -5, 0.1 + 0.2)
+        filled, composed = both_ways(form, line, '"%s\n],\\', -5, 0.1 + 0.2)
     assert filled == composed
     assert any_float or len(complete.call_args.args[1]) == 1  # the coverage that is not known yet
 

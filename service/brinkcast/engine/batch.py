@@ -25,7 +25,8 @@ from brinkcast_models.kernels import Array
 from brinkcast_models.pipeline import row_of, set_status
 
 _FEWEST_DEFERRED = 8  # readings; the compiled call for many takes as long to set up as these do
-_MOST_FIGURES = 2**15  # in a table, so that they and their text stay in the processor's cache
+# In a table. Fewer cost more calls for each reading; more keep the event loop waiting too long.
+_MOST_FIGURES = 2**16
 
 # What is known of a forecast before the model's step. A NamedTuple would take four times as long.
 Row = tuple[

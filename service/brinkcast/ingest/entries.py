@@ -69,7 +69,7 @@ class Decoder:
     ) -> Sequence[Reading | None]:
         """The readings of those entries that have just `series`, `value` and perhaps `time`.
 
-        An entry is its names and values in turn. None leaves it to `decode`, which takes twenty
+        An entry is its names and values in turn. None leaves it to `decode`, which takes fifteen
         times as long.
         """
         if readings := self._read_columns(entries, arrivals_ms):

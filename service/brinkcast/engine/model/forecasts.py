@@ -1,8 +1,8 @@
 """Forecast messages, written from the lines of figures that a model leaves.
 
 The usual message, of a warm series with nothing to remark on, is filled into a template by compiled
-code. Any other is composed as a dict for orjson, which gives the same bytes and takes ten times as
-long: over a third of all the time for a reading.
+code. Any other is composed as a dict for orjson, which gives the same bytes and takes over seven
+times as long: about as long as all else that a worker does for a reading.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ import orjson
 
 from brinkcast.core.messages import Crossing, compose, compose_forecast
 from brinkcast.engine.alerts.messages import NO_ETA, Message
-from brinkcast.engine.model.template import Template, slot
+from brinkcast.engine.model.template import GIVEN, STEPS, Template, slot
 from brinkcast_models.auto.figures import ARRAYS, PERCENT, READY, read_line, width_of
 from brinkcast_models.forecast import HIGHEST_AWAITED_LEVEL, Forecast
 from brinkcast_models.kernels import Array
@@ -85,17 +85,16 @@ class ForecastFormat:
         `remarks` are fields to add, or to put in place of others; so are its `crossings`, by rule.
         """
         self._template = self._template or Template(self._draft(), self.width, self.step_ms or 0)
-        numbers = orjson.dumps(values)[1:-1].split(b",")
-        heads = zip(map(orjson.dumps, names), times_ms, numbers, strict=True)
+        given = list(zip(names, times_ms, values, strict=True))
         is_usual = (lines[:, 0].astype(int) % PERCENT == READY) & (self.step_ms is not None)
         if any(remarks):
             is_usual &= [not one for one in remarks]
         if is_usual.all():
-            return self._template.fill(heads, lines)
-        messages = self._template.fill(compress(heads, is_usual.tolist()), lines[is_usual])
+            return self._template.fill(given, lines)
+        messages = self._template.fill([*compress(given, is_usual.tolist())], lines[is_usual])
         for i in np.flatnonzero(~is_usual).tolist():
             forecast = self.read(lines[i])
-            messages.insert(i, self.write(names[i], times_ms[i], values[i], remarks[i], forecast))
+            messages.insert(i, self.write(*given[i], remarks[i], forecast))
         return messages
 
     def write(
@@ -126,13 +125,13 @@ class ForecastFormat:
 
     def _draft(self) -> bytes:
         """The usual message, with slots for its figures."""
-        places, mark = self.places, orjson.Fragment
+        places, given = self.places, slot(0, GIVEN)
         crossings: dict[str, Any] = {
             rule: compose(
                 Crossing,
                 probability=slot(places.probability[t]),
                 curve=[slot(places.curves[t])],
-                eta_ms={name: slot(places.eta[t, q], True) for q, name in enumerate(NO_ETA)},
+                eta_ms={name: slot(places.eta[t, q], STEPS) for q, name in enumerate(NO_ETA)},
                 within_ms=steps * (self.step_ms or 0),
             )
             for t, (rule, steps) in enumerate(self.withins.items())
@@ -142,7 +141,7 @@ class ForecastFormat:
             {level: ([slot(lower)], [slot(upper)]) for level, lower, upper in bands},
             crossings,
             (map(slot, places.coverage), slot(places.error_vs_naive), map(slot, places.brier)),
-            series=mark(b"%b"), time_ms=mark(b"%d"), step_ms=self.step_ms, value=mark(b"%b\n"),
+            series=given, time_ms=given, step_ms=self.step_ms, value=given,
             status="ok", point=[slot(places.point)], drift=False, fallback=False,
         )  # fmt: skip
         return orjson.dumps(message)

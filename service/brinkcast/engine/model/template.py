@@ -5,7 +5,7 @@ It writes short decimals only, exactly as orjson would, and leaves any other fig
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -17,42 +17,42 @@ from brinkcast_models.kernels import Array, copy_into, helper, kernel, layout, u
 
 SLOT = 0  # JSON escapes this byte, so no name can hold it
 SLOT_BYTES = bytes([SLOT])
-# The bytes of text before a slot, and which of a line's figures go in it.
-SLOT_LAYOUT = layout(before="i8", first="i8", count="i8", is_steps="?")
+# The bytes of text before a slot, what goes in it, and from which of a line's figures.
+SLOT_LAYOUT = layout(before="i8", kind="i8", first="i8", count="i8")
+FIGURES, STEPS, GIVEN = range(3)  # STEPS are written as a duration
 LONGEST_NUMBER = 20  # bytes, with its comma
 # Outside these, orjson turns to exponents, or a float cannot hold all the digits.
 _SMALLEST, _MOST_UNITS, _MOST_PLACES = 1e-4, 1e15, 15
-_ZERO, _DOT, _MINUS, _COMMA = b"0.-,"
+_ZERO, _DOT, _MINUS, _COMMA, _OPEN, _CLOSE, _QUOTE, _ESCAPE = b'0.-,[]"\\'
 _NULL, _ZEROS = (int.from_bytes(text, "little") for text in (b"null", b"00000000"))
 
 
-def slot(places: Any, is_steps: bool = False) -> orjson.Fragment:
-    """Stands in a draft for the figures at these places of a line, or for a count of steps."""
-    about = b"%d %d %d" % (np.min(places), np.size(places), is_steps)
+def slot(places: Any, kind: int = FIGURES) -> orjson.Fragment:
+    """Stands in a draft for the figures at these places of a line, or for the next given value."""
+    about = b"%d %d %d" % (kind, np.min(places), np.size(places))
     return orjson.Fragment(SLOT_BYTES + about + SLOT_BYTES)
 
 
 class Template:
     def __init__(self, draft: bytes, width: int, step_ms: int) -> None:
-        """Up to a line break, the draft is a head for the % operator. The rest has slots."""
-        self._head, rest = draft.split(b"\n")
-        pieces = rest.split(SLOT_BYTES)
+        pieces = draft.split(SLOT_BYTES)
         slots = [
             (len(before), *map(int, about.split()))
             for before, about in zip(pieces[:-1:2], pieces[1::2], strict=True)
         ]
-        fixed = np.frombuffer(b"".join(pieces[::2]), np.uint8).copy()
+        fixed = np.frombuffer(bytearray().join(pieces[::2]), np.uint8)
         self._parts = fixed, np.array(slots, SLOT_LAYOUT), step_ms
         self._most_bytes = len(fixed) + LONGEST_NUMBER * width
 
-    def fill(self, heads: Iterable[tuple[Any, ...]], lines: Array) -> list[bytes]:
-        count, width = lines.shape
-        text, left = np.empty(count * self._most_bytes, np.uint8), np.empty(lines.size)
-        ends = np.zeros((2, count + 1), np.int64)
-        _fill(lines, *self._parts, text, np.empty(width, np.int64), left, ends)
-        head, filled, (text_ends, left_ends) = self._head, text.data, ends.tolist()
-        spans = zip(heads, pairwise(text_ends), strict=True)
-        messages = [head % fields + filled[a:b] for fields, (a, b) in spans]
+    def fill(self, given: Sequence[Sequence[str | float]], lines: Array) -> list[bytes]:
+        """A message for each line, and the values that are given with it."""
+        (count, width), values = lines.shape, np.frombuffer(bytearray(orjson.dumps(given)), "u1")
+        text = np.empty(count * self._most_bytes + len(values), np.uint8)
+        left, ends = np.empty(lines.size), np.zeros((2, count + 1), np.int64)
+        _fill(lines, values, *self._parts, text, np.empty(width, np.int64), left, ends)
+        text_ends, left_ends = ends.tolist()
+        filled = text[: text_ends[-1]].tobytes()
+        messages = [filled[a:b] for a, b in pairwise(text_ends)]
         for index, (a, b) in enumerate(pairwise(left_ends) if left_ends[-1] else ()):
             if a < b:
                 messages[index] = complete(messages[index], left[a:b].tolist())
@@ -61,22 +61,26 @@ class Template:
 
 @kernel
 def _fill(
-    lines: Array,
+    lines: Array, values: Array,
     fixed: Array, slots: Array, step_ms: int,
     text: Array, words: Array, left: Array, ends: Array,
 ) -> None:  # fmt: skip
-    """Write the lines into `text`. A figure that is put in `left` has its slot still open.
+    """Write the lines into `text`. `values` is JSON of the given ones.
 
-    `ends` gets how far `text` and `left` are filled after each line.
+    A figure that is put in `left` has its slot still open. `ends` gets how far `text` and `left`
+    are filled after each line.
     """
-    end = kept = 0
+    end = kept = taken = 0
     for index in range(len(lines)):
         read = 0
         for slot in slots:
             copy_into(text[end : end + slot.before], fixed[read:])
             read, end = read + slot.before, end + slot.before
             figures = lines[index][slot.first : slot.first + slot.count]
-            if slot.is_steps:
+            if slot.kind == GIVEN:
+                end, taken = _next_value(text, end, values, taken)
+                continue
+            if slot.kind == STEPS:
                 end = _duration(text, end, int(figures[0]) * step_ms)
                 continue
             places = _short_places(figures)
@@ -95,6 +99,20 @@ def complete(text: bytes, left: Sequence[float]) -> bytes:
     pieces = [b""] * (2 * len(left) + 1)
     pieces[::2], pieces[1::2] = text.split(SLOT_BYTES), map(orjson.dumps, left)
     return b"".join(pieces)
+
+
+@helper
+def _next_value(text: Array, end: int, values: Array, at: int) -> tuple[int, int]:
+    """Copy the next string or number out of nested JSON lists."""
+    while values[at] == _OPEN or values[at] == _CLOSE or values[at] == _COMMA:
+        at += 1
+    is_quoted = is_escaped = False
+    while is_quoted or (values[at] != _COMMA and values[at] != _CLOSE):
+        byte = text[end] = values[at]
+        is_quoted ^= byte == _QUOTE and not is_escaped
+        is_escaped = byte == _ESCAPE and not is_escaped
+        end, at = end + 1, at + 1
+    return end, at
 
 
 @helper
