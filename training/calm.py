@@ -1,4 +1,7 @@
-"""Simulated series on ordinary days: noise, cycles, bursts and control loops, mixed at random."""
+"""Simulated series on ordinary days: noise, cycles, bursts and control loops, mixed at random.
+
+`scale` is the number of steps around which a series' own time scales are drawn.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +32,7 @@ def wander(random: Generator, steps: int, memory: float) -> Floats:
     return lfilter([1], [1, -keep], shocks)
 
 
-def noise(random: Generator, steps: int, within: int) -> Floats:
+def noise(random: Generator, steps: int, scale: int) -> Floats:
     match random.integers(5):
         case 0:
             return random.standard_t(random.uniform(2.5, 8), steps)
@@ -40,8 +43,8 @@ def noise(random: Generator, steps: int, within: int) -> Floats:
     return random.normal(size=steps)
 
 
-def weather(random: Generator, steps: int, within: int) -> Floats:
-    memory = within * log_uniform(random, 0.05, 30)
+def weather(random: Generator, steps: int, scale: int) -> Floats:
+    memory = scale * log_uniform(random, 0.05, 30)
     values = wander(random, steps, memory)
     if random.random() < 0.5:
         values = smooth(values - values[0], memory * log_uniform(random, 0.01, 0.5))
@@ -52,8 +55,11 @@ def weather(random: Generator, steps: int, within: int) -> Floats:
     return values
 
 
-def season(random: Generator, steps: int, within: int) -> Floats:
-    period = max(within * log_uniform(random, 0.1, 60), 4)
+def season(random: Generator, steps: int, scale: int) -> Floats:
+    return wave(random, steps, max(scale * log_uniform(random, 0.1, 60), 4))
+
+
+def wave(random: Generator, steps: int, period: float) -> Floats:
     phase = 2 * np.pi * (np.arange(steps) / period + random.random())
     values = np.sin(phase)
     for harmonic in range(2, random.integers(2, 6)):
@@ -65,12 +71,22 @@ def season(random: Generator, steps: int, within: int) -> Floats:
             values = np.tanh(values * random.uniform(2, 8)) + 1
     if random.random() < 0.25:
         values *= np.where((phase / (2 * np.pi) + random.integers(7)) % 7 < 2, random.random(), 1)
-    return values * np.exp(random.uniform(0, 0.35) * wander(random, steps, 2 * period))
+    unsteadiness = max(random.uniform(-0.15, 0.35), 0)
+    return values * np.exp(unsteadiness * wander(random, steps, 2 * period))
 
 
-def bursts(random: Generator, steps: int, within: int) -> Floats:
+def pulses(random: Generator, steps: int, period: float) -> Floats:
+    """Backups, defrosts and shifts: the same rise and fall in each period, of uneven size."""
+    turns, phase = np.divmod(np.arange(steps) / period + random.random(), 1)
+    width = log_uniform(random, 0.03, 0.7)
+    peak = width * random.uniform(0.02, 0.98)
+    sizes = 1 + log_uniform(random, 0.01, 0.4) * random.uniform(-1, 1, int(turns[-1]) + 1)
+    return np.interp(phase, [0, peak, width], [0, 1, 0]) * sizes[turns.astype(int)]
+
+
+def bursts(random: Generator, steps: int, scale: int) -> Floats:
     """Floods, jobs and opened doors: each rises, and fades more slowly."""
-    gap = within * log_uniform(random, 0.3, 20)
+    gap = scale * log_uniform(random, 0.3, 20)
     sizes = np.exp(random.uniform(0.1, 1) * random.normal(size=steps))
     fade = gap * log_uniform(random, 0.003, 0.4)
     values = smooth(sizes * (random.random(steps) < 1 / gap), fade)
@@ -79,21 +95,22 @@ def bursts(random: Generator, steps: int, within: int) -> Floats:
     return values
 
 
-def levels(random: Generator, steps: int, within: int) -> Floats:
+def levels(random: Generator, steps: int, scale: int) -> Floats:
     """Set points and operating modes, reached at once or after a lag."""
-    changes = np.cumsum(random.random(steps) < 1 / (within * log_uniform(random, 1, 40)))
+    changes = np.cumsum(random.random(steps) < 1 / (scale * log_uniform(random, 1, 40)))
     count = changes[-1] + 1
     chosen = random.normal(size=count) if random.random() < 0.6 else np.arange(count) % 2 * 1.0
-    lag = within * log_uniform(random, 0.02, 0.6) if random.random() < 0.5 else 0.01
+    lag = scale * log_uniform(random, 0.02, 0.6) if random.random() < 0.5 else 0.01
     return smooth(chosen[changes] - chosen[0], lag)
 
 
-def controlled(random: Generator, steps: int, within: int, fails_at: int | None) -> Floats:
+def controlled(random: Generator, steps: int, scale: int, fails_at: int | None) -> Floats:
     """Rises to about one, where a thermostat or a person turns it back, until `fails_at`."""
-    climb = max(within * log_uniform(random, 0.3, 20), 6)
-    unevenness, pace_spread = log_uniform(random, 0.005, 0.25), random.uniform(0, 0.3)
+    climb = max(scale * log_uniform(random, 0.3, 20), 6)
+    unevenness, pace_spread = log_uniform(random, 0.001, 0.25), random.uniform(0, 0.3)
     fall = climb * log_uniform(random, 0.05, 1.5) if random.random() < 0.45 else 1
-    roughness, bend = log_uniform(random, 0.3, 100), random.choice([0, 0, 0.3, -0.3])
+    roughness, bend = log_uniform(random, 0.3, 3000), random.choice([0, 0, 0.3, -0.3])
+    pace_spread *= random.random() < 0.7
     floor_spread = unevenness * random.choice([0, 1])
     pieces, level, done = [], random.uniform(0, 0.9), 0
     while done < steps:
@@ -112,22 +129,43 @@ def controlled(random: Generator, steps: int, within: int, fails_at: int | None)
     return np.expm1(bend * np.minimum(values, 10)) / np.expm1(bend) if bend else values
 
 
+def ripple(random: Generator, steps: int, scale: int) -> Floats:
+    return controlled(random, steps, max(scale // 4, 1), None)
+
+
 Part = Callable[[Generator, int, int], Floats]
-PARTS: dict[Part, float] = {weather: 0.55, season: 0.45, bursts: 0.22, levels: 0.12}
+PARTS: dict[Part, float] = {weather: 0.45, season: 0.3, bursts: 0.18, levels: 0.1, ripple: 0.15}
+DAILY = {wave: 0.3, pulses: 0.15}
 
 
-def background(random: Generator, steps: int, within: int) -> Floats:
+def background(random: Generator, steps: int, scale: int, day: int) -> Floats:
     """Some of the parts, each with its chance, over noise. Its spread is about one."""
     total = np.zeros(steps)
-    for part, chance in PARTS.items():
-        if random.random() < chance:
-            values = part(random, steps, within)
-            size = log_uniform(random, 0.15, 1) * random.choice([-1, 1])
-            total += size * values / (values.std() + 1e-9)
-    jitter = noise(random, steps, within) * random.choice([-1, 1])
+    for parts, length in ((PARTS, scale), (DAILY, day)):
+        for part, chance in parts.items():
+            if random.random() < chance:
+                values = part(random, steps, length)
+                size = log_uniform(random, 0.15, 1) * random.choice([-1, 1])
+                total += size * values / (values.std() + 1e-9)
+    jitter = noise(random, steps, scale) * random.choice([-1, 1])
     if random.random() < 0.3:
-        jitter *= np.exp(0.5 * wander(random, steps, within * log_uniform(random, 0.5, 10)))
+        jitter *= np.exp(0.5 * wander(random, steps, scale * log_uniform(random, 0.5, 10)))
     total += jitter * (total.std() * log_uniform(random, 0.01, 1.5) or 1)
     if random.random() < 0.08:
         total = np.maximum(total, np.quantile(total, random.uniform(0.05, 0.7)))
     return (total - np.median(total)) / (total.std() + 1e-9)
+
+
+def cycles(random: Generator, steps: int, scale: int, day: int) -> Floats:
+    """A machine that does the same every day: a quick cycle, a slow one or both, and some noise."""
+    quick, slow = max(scale * log_uniform(random, 0.2, 3), 4), day / random.choice([1, 1, 2, 3, 4])
+    teeth = (np.arange(steps) / quick + random.random()) % 1
+    parts = [
+        [np.sin(2 * np.pi * teeth), teeth, ripple(random, steps, scale)][random.integers(3)],
+        (pulses if random.random() < 0.65 else wave)(random, steps, slow),
+    ]
+    sizes = [log_uniform(random, 0.1, 1) * (random.random() < 0.85) for _ in parts]
+    total = sum(
+        size * part / (np.ptp(part) + 1e-9) for size, part in zip(sizes, parts, strict=True)
+    )
+    return total + noise(random, steps, scale) * log_uniform(random, 0.002, 0.05)

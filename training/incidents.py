@@ -1,21 +1,51 @@
-"""Simulated series with a threshold: calm ones, ones that drift, and ones with a fault."""
+"""Series with thresholds: healthy ones with faults added, ones that drift, and failing controls."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from training.calm import Floats, background, controlled, log_uniform, smooth, wander
+from brinkcast_models.calendar import DAY_MS
+from training.calm import Floats, background, controlled, cycles, log_uniform, wander
+
+NEW_LIMITS = 6  # on each side, at each choice of thresholds
+
+
+class Limit(NamedTuple):
+    side: int  # 1 for `above`, -1 for `below`
+    level: float
+    weight: float = 1.0
+    margin: float = 0.0  # beyond the record when it was chosen, in ranges
+
+
+class Fault(NamedTuple):
+    """Another way for a series to go on, from the step `onset`."""
+
+    onset: int
+    values: Floats
+    limit: int  # which of those that are followed then it heads for
+
+
+class Stretch(NamedTuple):
+    """Steps during which the same thresholds are followed."""
+
+    start: int
+    stop: int
+    limits: list[Limit]
+    faults: list[Fault]
 
 
 class Case(NamedTuple):
     kind: str
     values: Floats  # NaN where a reading is missing
-    threshold: float  # to stay under
-    within: int
-    onset: int = 0  # the step at which a fault began
+    stretches: list[Stretch]
+    step_ms: int
+    first_step: int = 0
+    scale: int = 0  # of a simulated series; see `training.calm`
 
 
 def progress(random: Generator, steps: int, length: float) -> Floats:
@@ -57,88 +87,169 @@ def cut_short(random: Generator, way: Floats, length: float) -> Floats:
     return np.minimum(way, top)
 
 
-def _threshold(random: Generator, values: Floats, most: float) -> float:
-    low, high = values.min(), values.max()
-    return float(high + log_uniform(random, 0.03, most) * (high - low + 1e-6))
+def choose_limits(random: Generator, past: Floats, coming: Floats, new: int) -> list[Limit]:
+    """As a user would, from the past alone: beyond all of it, or at a level that is often passed.
+
+    Most are never approached. Only a sample of those is followed, and counts for the rest.
+    """
+    limits, past = [], past[~np.isnan(past)]
+    for side in (1, -1) if len(past) and np.ptp(past) else ():
+        record, span = (side * past).max(), np.ptp(past)
+        reached = np.fmax.reduce(side * coming, initial=-np.inf)
+        for _ in range(new):
+            margin = log_uniform(random, *((0.03, 2) if random.random() < 0.85 else (2, 200)))
+            weight = 1 if reached > record + (0.6 * margin - 0.1) * span else new
+            if random.random() * weight < 1:
+                limits.append(Limit(side, side * (record + margin * span), weight, margin))
+        if random.random() < 0.4:
+            share = 1 - log_uniform(random, 0.003, 0.35)
+            limits.append(Limit(side, side * np.quantile(side * past, share), new))
+    # Nobody expects a quantity that has always been positive to turn negative.
+    limits = [limit for limit in limits if not limit.level < 0 <= past.min()]
+    return [limit._replace(weight=limit.weight / new) for limit in limits]
 
 
-def calm(random: Generator, steps: int, within: int) -> Case:
-    values = background(random, steps, within)
-    if random.random() < 0.35:
-        return Case("calm", values, float(np.quantile(values, random.uniform(0.7, 0.999))), within)
-    known = values[: random.integers(steps // 3, 2 * steps)]
-    return Case("calm", values, _threshold(random, known, 2), within)
-
-
-def fault(random: Generator, steps: int, within: int) -> Case:
-    length = max(within * log_uniform(random, 0.6, 12), 3)
-    after = int(2 * length) + 2 * within
-    values = background(random, steps + after, within)
-    threshold = _threshold(random, values[:steps], 3 if random.random() < 0.6 else 300)
-    threshold += random.uniform(0, 1) * np.ptp(values[:steps])
-    added = np.zeros(len(values))
-    if random.random() < 0.2:  # it has happened before, and was stopped
-        start = random.integers(steps)
-        earlier = cut_short(random, progress(random, len(values) - start, length), length)
-        added[start:] = earlier * (np.arange(start, len(values)) < random.integers(start, steps))
-    way = progress(random, after, length)
-    if random.random() < 0.2:  # no fault but one step, to a new level
-        way = np.full(after, random.uniform(0.1, 0.9))
-    elif random.random() < 0.33:
+def add_fault(random: Generator, values: Floats, onset: int, limit: Limit, length: float) -> Floats:
+    """The readings from `onset` on, with a fault that reaches the limit after about `length`."""
+    healthy = values[onset : onset + int(2 * length) + 48]
+    usual = np.nanmedian(values[max(onset - 500, 0) : onset])
+    way = progress(random, len(healthy), length)
+    if random.random() < 0.15:  # no fault but one step, to a new level
+        way = np.full(len(healthy), random.uniform(0.1, 0.9))
+    elif random.random() < 0.3:
         way = cut_short(random, way, length)
-    added[steps:] += way
-    if random.random() < 0.15:  # a worn machine shakes more, too
-        values = values * (1 + np.minimum(added, 2) * threshold * log_uniform(random, 0.01, 0.15))
-    return Case("fault", values + threshold * added, threshold, within, steps)
+    swing = np.ones(len(healthy))
+    if random.random() < 0.12:  # a worn machine shakes more, too
+        swing += np.minimum(way, 2) * log_uniform(random, 0.3, 5)
+    elif random.random() < 0.12:  # a broken one stops its cycle
+        swing = 0.1 + 0.9 * np.exp(-np.arange(len(healthy)) / (0.1 * length))
+    return usual + (healthy - usual) * swing + (limit.level - usual) * way
 
 
-def drifting(random: Generator, steps: int, within: int) -> Case:
+def follow(
+    random: Generator,
+    values: Floats,
+    starts: list[int],
+    scale: float,
+    faults_per_step: float,
+    tilt: float,
+) -> list[Stretch]:
+    """Choose thresholds at each start, and let faults of about this time scale head for them.
+
+    A threshold is chosen for a fault as the power `tilt` of its margin.
+    """
+    stretches = []
+    for start, stop in pairwise([*starts, len(values)]):
+        limits, faults = choose_limits(random, values[:start], values[start:stop], NEW_LIMITS), []
+        weights = np.array(
+            [limit.weight * np.clip(limit.margin, 0.03, 3) ** tilt for limit in limits]
+        )
+        count = random.poisson((stop - start) * faults_per_step) if limits else 0
+        for onset in np.sort(random.integers(start, stop, count)).tolist():
+            which = random.choice(len(limits), p=weights / weights.sum())
+            limit, length = limits[which], scale * log_uniform(random, 0.5, 14)
+            is_safe = not (limit.side * (values[start:onset] - limit.level) > 0).any()
+            is_seen = not np.isnan(values[max(onset - 500, 0) : onset]).all()
+            if is_safe and is_seen and onset + length < len(values):
+                faults.append(Fault(onset, add_fault(random, values, onset, limit, length), which))
+        stretches.append(Stretch(start, stop, limits, faults))
+    return stretches
+
+
+def real(random: Generator, values: Floats, step_ms: int, first_step: int) -> Iterator[Case]:
+    """Pieces of a series, perhaps read less often. Each starts afresh, so has records to break."""
+    every = random.choice([1, 1, 1, 2, 3, 6])
+    values, step_ms, first_step = values[::every], int(step_ms * every), first_step // every
+    while len(values) > 200:
+        length = int(log_uniform(random, 400, 12_000))
+        piece, values = values[:length], values[length:]
+        starts = np.cumsum(40 + random.exponential(len(piece) ** 0.75, 50)).astype(int)
+        # Real series pass near thresholds by themselves. What they lack is runs to far ones.
+        stretches = follow(random, piece, starts[starts < len(piece)].tolist(), 32, 1 / 500, 1)
+        yield Case("real", piece, stretches, step_ms, first_step)
+        first_step += length
+
+
+def healthy(random: Generator, scale: int, day: int) -> tuple[Floats, list[Stretch]]:
+    steps = int(max(scale * log_uniform(random, 12, 120), 100))
+    values = background(random, steps, scale, day)
+    start = max(int(steps * random.uniform(0.05, 0.6)), 30) if random.random() < 0.8 else 30
+    return values, follow(random, values, [start], scale / 1.5, 4 / (steps - start), 0.3)
+
+
+def cycling(random: Generator, scale: int, day: int) -> tuple[Floats, list[Stretch]]:
+    start = int(day * random.uniform(2, 6)) + 30
+    values = cycles(random, start + 30 * scale, scale, day)
+    return values, follow(random, values, [start], scale / 1.5, 0.4 / scale, -0.2)
+
+
+def walk(random: Generator, scale: int, day: int) -> tuple[Floats, list[Stretch]]:
+    steps = int(max(scale * log_uniform(random, 20, 150), 100))
+    values = random.normal(size=steps).cumsum()
+    starts = np.unique(random.integers(30, steps, 2)).tolist()
+    stretches = follow(random, values, starts, scale, 0, 0)
+    for start, _, limits, _ in stretches:
+        for side in (1, -1):
+            limits.append(Limit(side, values[start - 1] + random.normal() * np.sqrt(steps) / 4))
+    return values, stretches
+
+
+def drifting(random: Generator, scale: int, day: int) -> tuple[Floats, list[Stretch]]:
     """On its way from the first reading."""
-    length = max(within * log_uniform(random, 0.7, random.choice([7, 50])), 40)
-    steps = int(1.5 * length) + 2 * within
+    length = max(scale * log_uniform(random, 0.7, random.choice([7, 50])), 40)
+    steps = int(1.5 * length) + scale
     # Most of what is used up or filled is so at an even pace.
-    way = np.arange(steps) / length if random.random() < 0.5 else progress(random, steps, length)
+    way = np.arange(steps) / length if random.random() < 0.55 else progress(random, steps, length)
     if random.random() < 0.1:
         way = cut_short(random, way, length)
-    values = way + background(random, steps, within) * log_uniform(random, 0.0003, 0.15)
-    return Case("drifting", values, 1.0, within)
+    if random.random() < 0.12 and length > 4 * day:  # it comes in a lump each day
+        way = way[np.arange(steps) // day * day]
+    values = way + background(random, steps, scale, day) * log_uniform(random, 0.0003, 0.15)
+    return values, [Stretch(0, steps, [Limit(1, 1.0), Limit(1, random.uniform(0.3, 1))], [])]
 
 
-def control_fails(random: Generator, steps: int, within: int) -> Case:
-    fails_at = steps if random.random() < 0.65 else None
-    total = steps + 16 * within
-    values = controlled(random, total, within, fails_at)
-    values += background(random, total, within) * log_uniform(random, 0.001, 0.05)
+def control_fails(random: Generator, scale: int, day: int) -> tuple[Floats, list[Stretch]]:
+    fails_at = int(max(scale * log_uniform(random, 12, 120), 60))
+    steps = fails_at + 16 * scale
+    values = controlled(random, steps, scale, fails_at if random.random() < 0.7 else None)
+    values += background(random, steps, scale, day) * log_uniform(random, 0.0005, 0.05)
     if random.random() < 0.15:  # each clean-up frees a little less
-        values += np.arange(total) / total * random.uniform(0.2, 1.5)
-    threshold = 1 + log_uniform(random, 0.08, 2)
-    return Case("control", values, threshold, within, steps if fails_at else 0)
+        values += np.arange(steps) / steps * random.uniform(0.2, 1.5)
+    limits = [Limit(1, 1 + log_uniform(random, *margins)) for margins in ((0.01, 0.3), (0.15, 2.5))]
+    return values, [Stretch(0, steps, limits, [])]
 
 
-KINDS = {calm: 0.28, fault: 0.32, drifting: 0.28, control_fails: 0.12}
+Kind = Callable[[Generator, int, int], tuple[Floats, list[Stretch]]]
+USUAL_KINDS: dict[Kind, float] = {healthy: 0.46, walk: 0.04, drifting: 0.3, control_fails: 0.2}
 
 
 def as_reported(random: Generator, case: Case) -> Case:
-    """Through a real sensor: lagging, rounded, or with gaps."""
-    values, within = case.values, case.within
-    if random.random() < 0.05:
-        values = values[0] + smooth(values - values[0], log_uniform(random, 0.5, 4))
-    if random.random() < 0.3:
-        grain = abs(case.threshold - np.median(values[:30])) * log_uniform(random, 0.003, 0.12)
-        values = np.round(values / (grain or 1) + random.random()) * (grain or 1)
-    missing = np.zeros(len(values), bool)
+    """Through a real sensor: rounded, or with gaps."""
+    values, grain, limits = case.values, 0.0, case.stretches[0].limits
+    if limits and random.random() < 0.3:
+        room = min(abs(limit.level - np.median(values[:30])) for limit in limits)
+        grain = room * log_uniform(random, 0.003, 0.12)
+    missing, offset = np.zeros(len(values), bool), random.random()
     if random.random() < 0.1:
         missing |= random.random(len(values)) < random.uniform(0.01, 0.4)
     if random.random() < 0.1:
-        outages = wander(random, len(values), within * log_uniform(random, 0.3, 10))
+        outages = wander(random, len(values), case.scale * log_uniform(random, 0.3, 10))
         missing |= outages > random.uniform(1, 2)
-    return case._replace(values=np.where(missing, np.nan, values))
+
+    def report(true: Floats, start: int) -> Floats:
+        rounded = np.round(true / grain + offset) * grain if grain else true
+        return np.where(missing[start : start + len(true)], np.nan, rounded)
+
+    stretches = [
+        one._replace(faults=[f._replace(values=report(f.values, f.onset)) for f in one.faults])
+        for one in case.stretches
+    ]
+    return case._replace(values=report(values, 0), stretches=stretches)
 
 
-def simulate(random: Generator, within: int | None = None) -> Case:
-    if within is None:
-        usual = random.random() < 0.8
-        within = round(log_uniform(random, 10, 200) if usual else log_uniform(random, 1, 1000))
-    steps = int(max(within * log_uniform(random, 3, 90), 60))
-    make = random.choice(list(KINDS), p=list(KINDS.values()))
-    return as_reported(random, make(random, steps, within))
+def simulate(random: Generator, scale: int, kinds: dict[Kind, float]) -> Case:
+    make = random.choice(list(kinds), p=list(kinds.values()))
+    step_ms = DAY_MS // max(round(scale * log_uniform(random, 0.3, 25)), 6)
+    values, stretches = make(random, scale, round(DAY_MS / step_ms))
+    case = Case(make.__name__, values, stretches, step_ms, scale=scale)
+    return case if make is walk else as_reported(random, case)

@@ -4,7 +4,12 @@ from __future__ import annotations
 
 from brinkcast_models.kernels import Array
 
-ADDED = ("advantage", "blended")  # older state lacks these, and zero is right for it
+# Older state lacks these, and zero is right for it: first those of format 2, then those of 3.
+ADDED = (
+    *("advantage", "blended"),
+    *("rungs", "bias", "schedule", "recent_change", "mean_square_change"),
+    *("steep_rise", "steep_fall", "high_at", "low_at"),
+)
 
 
 def copy_fields(target: Array, source: Array, name: str) -> None:

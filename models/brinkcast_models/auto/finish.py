@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 ENOUGH_FOR_CURVES = 9  # residuals; as many as an 80% interval needs
 PLENTY = 200  # with so many, a forecast is ready even if its lowest level is not
-FIRST_STEPS = 24  # a shorter rule waits as long as one of these, for the point model to settle
+FIRST_STEPS = 24  # no curve comes sooner than one of these would, for the point model to settle
 SHARE_SCALE = 1e4  # probabilities and the record keep four decimal places
 WIDTH_PARTS = 100.0  # the last digit kept is at most this small a part of an interval's width
 FINEST = 1e-14  # relative to the value; below this, digits are noise of the arithmetic
@@ -36,20 +36,14 @@ def judge_readiness(row: Row, learning: bool) -> None:
 
 
 @helper
-def read_curves(row: Row) -> None:
-    """Withhold each curve that has too little behind it, and read the others' probabilities."""
-    for t in range(len(row.rules)):
-        rule, curve = row.rules[t], row.curves[t]
-        needed = max(rule.steps, FIRST_STEPS) + ENOUGH_FOR_CURVES * readings_per_residual(
-            rule.steps
-        )
-        if row.summary.ready or (len(row.calibrations) > 0 and row.clock.readings >= needed):
-            _make_rising(curve, False)
-        else:
-            fill(curve, math.nan)
-        row.probability[t] = curve[rule.steps - 1] if rule.within == rule.steps else math.nan
-        for q in range(len(ETA_QUANTILES)):
-            row.eta[t, q] = 0
+def known_steps(row: Row) -> int:
+    """How far ahead the ordinary curves have enough behind them. Near steps are known first."""
+    horizon, readings = len(row.point), row.clock.readings
+    if row.summary.ready:
+        return horizon
+    steps = min(horizon, readings - ENOUGH_FOR_CURVES)
+    steps = min(steps, readings - ENOUGH_FOR_CURVES * readings_per_residual(steps))
+    return steps if len(row.calibrations) and readings >= FIRST_STEPS + ENOUGH_FOR_CURVES else 0
 
 
 @helper
@@ -60,7 +54,7 @@ def finish_curves(row: Row) -> None:
         rule, curve, reached = row.rules[t], row.curves[t], 0
         probability = short_share(row.probability[t], rounded)
         if not math.isnan(curve[0]):
-            _make_rising(curve, rounded)
+            make_rising(curve, rounded)
             for h in range(len(curve)):
                 while reached < len(ETA_QUANTILES) and curve[h] >= ETA_QUANTILES[reached]:
                     row.eta[t, reached], reached = h + 1, reached + 1
@@ -70,7 +64,7 @@ def finish_curves(row: Row) -> None:
 
 
 @helper
-def _make_rising(curve: Array, rounded: bool) -> None:
+def make_rising(curve: Array, rounded: bool) -> None:
     highest = 0.0
     for h in range(len(curve)):
         if curve[h] > highest:

@@ -18,12 +18,10 @@ from brinkcast_models.auto.fields import ADDED, copy_fields
 from brinkcast_models.auto.intervals import SIGNS
 from brinkcast_models.auto.leads import is_sampled
 from brinkcast_models.auto.state import SECTIONS, Row
-from brinkcast_models.auto.trend import rule
 from brinkcast_models.kernels import FLOAT32_ROOM, Array, Record
 from brinkcast_models.parts import State
 
 _MISSING_1, _INFINITE_1 = -32768, 32767  # codes
-_OFTEN_1 = 0.03  # of recent windows; format 1 kept this share, and no count of crossings
 # Each field's name in format 1, where that was another.
 _NAMES_1 = {
     "clock": "leads",
@@ -153,9 +151,6 @@ def _intervals(row: Row, intervals: State) -> None:
 
 def _crossing(row: Row, crossing: State) -> None:
     _take(row, crossing, calibrations="rules")
-    _fill(row.rule_trends["alarms"], crossing["rules"]["alarms"], "alarms")
-    often = row.calibrations["base_rate"] > _OFTEN_1
-    row.rule_trends["started"], row.rule_trends["crossings"] = often, often * 2 * rule.FAMILIAR
     pending = np.zeros((row.shape.rules, row.shape.horizon), calibration.PENDING_ODDS)
     _fill(pending, crossing["ledgers"], "ledgers")
     for t in range(row.shape.rules):

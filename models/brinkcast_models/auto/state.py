@@ -167,7 +167,7 @@ class Row:
 
     # Scratch. A kernel holds the interpreter's lock, and keeps nothing here between calls.
     changes = _shared("f8", blend.EXPERTS, "horizon")
-    work = _shared("f8", blend.EXPERTS, blend.CANDIDATES)
+    work = _shared("f8", *blend.WORK)
     traced = _shared("f8", season.TRACED, "horizon")
     lag_work = _shared("f8", 2, autoregression.ORDER + 1)
     safe_paths = _shared("i8", WORDS)

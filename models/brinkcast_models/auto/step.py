@@ -83,7 +83,7 @@ def _step(row: Row, reading: Record) -> int:
         finish.judge_readiness(row, learning)
         trend.step(row, learning, reading.local_ms)
     if stages & CURVES:
-        trend.settle_curves(row, learning)
+        trend.settle_curves(row)
         finish.finish_curves(row)
     if stages & RECORD:
         finish.finish_values(row, reading.value)

@@ -1,17 +1,20 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from scipy.special import expit
 from scipy.stats import laplace
 
 from brinkcast_models.auto import intervals
-from brinkcast_models.auto.trend import departure, features, lines, past, prior, rule
+from brinkcast_models.auto.step import CROSSING, TREND, revisit
+from brinkcast_models.auto.trend import candidates, departure, features, ladder, lines, past, prior
 from brinkcast_models.kernels import blank
 from brinkcast_models.pipeline import Pipeline
 from brinkcast_models.spec import Spec, Threshold
 from tests.models.default.runs import noise, run
-from training.examples import gather
-from training.fit_prior import forward, gradients
+from training.examples import INPUTS, ROW, join
+from training.fit_prior import SIMULATIONS, from_simulator
+from training.network import gradients, hazards_of, loss_and_slopes
 
 # Called from Python, the stage's functions run uncompiled, on records of the compiled model.
 
@@ -36,43 +39,61 @@ def test_each_line_is_the_weighted_least_squares_fit(offset):
         assert found == pytest.approx((height - values[0], slope, scatter), abs=1e-4)
 
 
-def test_the_compiled_network_is_the_one_that_was_fitted():
-    values = np.arange(200) / 10 + 0.3 * noise(200)
-    pipeline, state = learnt(values)
-    inputs = np.zeros(features.FEATURES, np.float32)
-    features.describe(state, state.observed, features.room_left(state, 30, 1), 1, 100, inputs)
-    log_odds = np.maximum.accumulate(forward(prior.load_layers(), inputs)[-1])[prior.TIMES == 1]
-    probability, _, _ = pipeline.outlook(Threshold(above=30, within=100))
-    expected = expit(rule.PRIOR_WEIGHT * log_odds[0] + rule.CONSTANT)
-    assert 0.1 < probability < 0.95
-    assert probability == pytest.approx(expected, abs=1e-4)
+@pytest.mark.parametrize("within", [24, 60, 96, 300])
+def test_the_probability_is_the_product_of_the_fitted_networks_hazards(within):
+    values = np.arange(384) / 10 + 0.3 * noise(384)  # ends as every rung is asked
+    limit = values[-1] + within / 10
+    pipeline = run(values, [Threshold(above=limit, within=within)]).pipeline
+    row, survival = pipeline._row.copy(), 1.0
+    revisit(row, CROSSING | TREND)  # leaves the ordinary curve
+    for rung in range(3):
+        work, edges = blank(prior.WORK)[0], features.EDGES * 4**rung
+        ladder.describe(row, 0, row.trend.past.observed, limit, 1, rung, 24 * (not rung), work)
+        inputs = np.concatenate([work.features, work.ordinary, work.walk, work.line])[None]
+        hazards = hazards_of(prior.load_layers(), inputs)[0]
+        shares = np.clip((within - edges[:-1]) / np.diff(edges), 0, 1)
+        survival *= np.prod(1 - (shares * hazards)[edges[1:] > 6 * 4**rung * (rung > 0)])
+    assert 0.1 < 1 - survival < 0.9
+    assert pipeline.forecast.probability[0] == pytest.approx(1 - survival, abs=1e-3)
 
 
-def test_the_fitting_follows_the_gradient_of_the_log_loss():
+def test_a_walks_hazards_are_those_of_simulated_walks():
+    state, hazards = blank(past.PAST)[0], np.zeros(features.INTERVALS)
+    state.mean_square_change = 4.0
+    candidates.of_random_walk(state, -15.0, -1.0, 1, hazards)
+    crossed = np.cumsum(2 * noise(96 * 20_000).reshape(-1, 96), axis=1) < -15
+    truth = np.logical_or.accumulate(crossed, axis=1).mean(axis=0)[4 * features.EDGES[1:] - 1]
+    np.testing.assert_allclose(1 - np.cumprod(1 - hazards), truth, atol=0.015)
+
+
+def test_the_fitting_follows_the_gradient_of_its_loss():
     random = np.random.default_rng(0)
-    layers = [random.normal(size=shape) for shape in [(4, 5), (6, len(prior.TIMES))]]
-    rows, left, weights = random.normal(size=(9, 3)), random.uniform(0, 3, 9), random.random(9)
+    layers = [0.1 * random.normal(size=(n + 1, m)) for n, m in pairwise(prior.SIZES)]
+    inputs = random.uniform(0.01, 0.5, (12, INPUTS))
+    rows = np.zeros(12, ROW)
+    rows["left"], rows["followed"] = random.uniform(0, 40, (2, 12))
+    rows["rung"], rows["weight"] = random.integers(2, size=12), random.random(12)
 
     def loss():
-        signs = np.where(left[:, None] <= prior.TIMES, -1, 1)
-        each = np.logaddexp(0, signs * forward(layers, rows)[-1])
-        return (each * np.where(prior.TIMES == 1, 4, 0.5) * weights[:, None]).sum()
+        hazards = hazards_of(layers, inputs)
+        return loss_and_slopes(hazards, rows)[0] @ rows["weight"]
 
-    for layer, gradient in zip(layers, gradients(layers, rows, left, weights), strict=True):
-        for index in np.ndindex(layer.shape):
-            before = loss()
-            layer[index] += 1e-7
-            assert (loss() - before) / 1e-7 == pytest.approx(gradient[index], abs=1e-3)
+    for layer, gradient in zip(layers, gradients(layers, inputs, rows), strict=True):
+        direction, before = random.normal(size=layer.shape), loss()
+        layer += 1e-8 * direction
+        assert (loss() - before) / 1e-8 == pytest.approx((gradient * direction).sum(), rel=1e-3)
 
 
-def test_the_stored_weights_are_calibrated_on_fresh_simulations():
+def test_the_stored_weights_foretell_fresh_simulations():
     """This fails if the features change and the prior is not fitted again."""
-    examples = gather(500, seed=7)
-    said = expit(forward(prior.load_layers(), examples.features)[-1][:, prior.TIMES == 1][:, 0])
-    for chosen in (said < 0.1, (said > 0.3) & (said < 0.7), said > 0.9):
-        weights = examples.weights[chosen]
-        true = np.average(examples.left[chosen] <= 1, weights=weights)
-        assert np.average(said[chosen], weights=weights) == pytest.approx(true, abs=0.12)
+    rows, inputs = join(from_simulator(np.random.default_rng(7), 60, SIMULATIONS["simulated"]))
+    chosen = (rows["rung"] == 0) & ((rows["left"] <= 24) | (rows["followed"] >= 24))
+    rows, inputs = rows[chosen], inputs[chosen].astype(np.float32)
+    hazards = hazards_of(prior.load_layers(), inputs)
+    said, came = 1 - np.prod(1 - hazards, axis=1), rows["left"] <= 24
+    assert np.average(came[said < 0.05], weights=rows["weight"][said < 0.05]) < 0.02
+    assert np.average(came[said > 0.8], weights=rows["weight"][said > 0.8]) > 0.8
+    assert (said[came] > 0.5).mean() > 0.4
 
 
 def test_a_wild_reading_leaves_no_trace_and_a_new_level_no_slope():
@@ -80,7 +101,7 @@ def test_a_wild_reading_leaves_no_trace_and_a_new_level_no_slope():
     values[100], values[200:] = 1e30, values[200:] + 50
     state, work = blank(past.PAST)[0], blank(lines.WORK)[0]
     with np.errstate(all="ignore"):
-        held = [t for t, value in enumerate(values) if not past.learn(state, value, 1, work)]
+        held = [t for t, value in enumerate(values) if not past.learn(state, value, 1, 0, work)]
     assert held == [100, 200]
     _, slope, scatter = lines.fit(state.observed, state.ages, 7)
     assert abs(slope) < 0.01

@@ -1,19 +1,46 @@
-"""Describes a series' approach to a threshold, free of its unit and of its time scale.
+"""Describes a series' approach to a threshold, as one rung of the ladder sees it.
 
-Distances are shares of the room that is left, and times are shares of the rule's `within`.
+Distances are shares of the room that is left, and times are shares of the rung's reach. So the
+description is free of the series' unit and of its time scale.
 """
 
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
 
-from brinkcast_models.auto.trend import lines
-from brinkcast_models.kernels import TINY, Array, Record, clip, helper
+import numpy as np
 
-SHORTEST, LONGEST = -5, 2  # the lines that are read: from within / 32 to 4 × within
-LEVEL_LINE = -3  # the line whose height counts as the series' level
-GENERAL, PER_LINE = 8, 11
-FEATURES = GENERAL + PER_LINE * (LONGEST - SHORTEST + 1)
+from brinkcast_models.auto.crossing.calibration import BASE_RESOLUTION, RESOLUTION, log_odds
+from brinkcast_models.auto.trend import bias, departure, lines
+from brinkcast_models.kernels import LARGEST, TINY, Array, Record, clip, fill, helper
+
+if TYPE_CHECKING:
+    from brinkcast_models.auto.state import Row
+
+# A rung's intervals end after so many strides. Each rung's stride is four times the one before.
+EDGES = np.array([0, 1, 2, 3, 4, 6, 8, 10, 12, 15, 18, 21, 24])
+INTERVALS, STRIDES = len(EDGES) - 1, int(EDGES[-1])
+FITTED_RUNGS = 5  # a later rung is described as the last of these
+
+# The lines that are read, by the log of their memory in strides. The last is the series' life.
+LINES = np.array([0, 1, 2, 3, 4, 5, 6, 7, 9, lines.SCALES])
+LEVEL_LINE = 2  # its height counts as the series' level
+TIMING = 0.025  # of the distance: even a line with no scatter leaves this doubt
+SEASONLESS_LINES = np.array([2, 4, 6])
+CHECKPOINTS = np.array([2, 6, 12, STRIDES])  # strides ahead at which the forecast is read
+
+GENERAL, PER_LINE, PER_CHECKPOINT, PER_SEASONLESS, OF_FORECAST = 23, 14, 7, 2, 15
+RISE, TO_EXTREME = 1, 6  # the places of two of a line's features, which the fitting reads
+FORECAST = GENERAL + PER_LINE * len(LINES)  # from here on, zeros stand for "no forecast"
+_CHECKPOINTS_AT = FORECAST + OF_FORECAST
+_SEASONLESS_AT = _CHECKPOINTS_AT + PER_CHECKPOINT * len(CHECKPOINTS)
+FEATURES = _SEASONLESS_AT + PER_SEASONLESS * len(SEASONLESS_LINES)
+
+
+@helper
+def stride_of(rung: int) -> int:
+    return 1 << 2 * rung
 
 
 @helper
@@ -25,48 +52,152 @@ def squash(part: float, whole: float) -> float:
 @helper
 def room_left(past: Record, threshold: float, side: float) -> float:
     """From the last reading. A rounded reading crosses halfway between two of its levels."""
-    room, grain = max(side * (threshold - past.value), 0.0), past.grain
+    room, grain = clip(side * (threshold - past.value), 0.0, 1e6 * LARGEST), past.grain
     if grain * 1e6 > room:
         return (math.floor(room / grain + 0.01) + 0.5) * grain
     return room
 
 
 @helper
-def describe(past: Record, seen: Record, room: float, side: float, within: int, out: Array) -> None:
-    """`seen` is one of the past's sets of lines. `side` is 1 for `above`, and -1 for `below`."""
-    ages, octaves = past.ages, math.log2(within)
-    base = int(octaves + 0.5)
+def describe_past(
+    past: Record, seen: Record, limit: float, side: float, rung: int, out: Array, line: Array
+) -> float:
+    """Fill the features of the lines, and zero the rest. Returns the unit of distance.
+
+    `seen` is one of the past's sets of lines. `side` is 1 for `above`, and -1 for `below`. `line`
+    gets the best line's distance from the threshold, its rise over the reach, and its scatter.
+    """
+    ages, reach, room = past.ages, STRIDES * stride_of(rung), room_left(past, limit, side)
     threshold = seen.last + side * room
-    level, _, scatter = lines.fit(seen, ages, min(max(base + LEVEL_LINE, 0), lines.SCALES - 1))
+    level, _, scatter = lines.fit(seen, ages, _line(rung, LEVEL_LINE))
     unit = max(side * (threshold - level), 0.0) + scatter + 0.1 * room
-    out[0], out[1] = min(octaves, 10.0) / 5 - 1, octaves - base
-    out[2] = clip(math.log((2 * ages.average[-1] + 1) / within), -6.0, 4.0) / 3
+    record_at = seen.high_at if side > 0 else seen.low_at
+    out[0], out[1] = min(rung, FITTED_RUNGS - 1) / 2 - 1, 1.0 * (rung == 0)
+    out[2] = clip(math.log((2 * ages.average[-1] + 1) / reach), -6.0, 5.0) / 3
     out[3] = squash(ages.readings, 100.0)
     out[4], out[5] = squash(room, unit), squash(past.grain, unit)
     out[6], out[7] = squash(past.mean_change, unit / 4), squash(past.reach, unit)
-    for j in range(LONGEST - SHORTEST + 1):
-        k = min(max(base + SHORTEST + j, 0), lines.SCALES - 1)
+    out[8], out[9] = squash(past.recent_change, past.mean_change), squash(side * past.change, unit)
+    swing = swing_of(past)
+    out[10], out[11] = squash(swing * math.sqrt(reach), unit), squash(swing, 2 * past.mean_change)
+    out[12], out[13] = squash(side * past.held_jump, unit), squash(side * past.last_wild, unit)
+    out[14] = squash(ages.readings - record_at, reach)
+    out[15] = squash(ages.readings - record_at, ages.readings / 4)
+    near, far, former, _, _, _ = _facing(seen, lines.SCALES - 1, side)
+    out[16] = squash(side * threshold - near, 0.1 * (near - far))
+    out[17] = squash(side * seen.last - near, 0.1 * (near - far))
+    out[18] = squash(near - former, 0.1 * (near - far))
+    total = best_left = best_rise = best_scatter = 0.0
+    for j in range(len(LINES)):
+        k, at = _line(rung, LINES[j]), GENERAL + PER_LINE * j
         height, slope, scatter = lines.fit(seen, ages, k)
-        left, rise = side * (threshold - height), side * slope * within
-        near, far, former, former_far, over = _facing(seen, k, side)
-        at = GENERAL + PER_LINE * j
+        left, rise = side * (threshold - height), side * slope * reach
+        near, far, former, former_far, over, steepest = _facing(seen, k, side)
+        usual = math.sqrt(seen.usual_slope[k])
+        slower = lines.slope(seen, ages, min(k + 1, lines.SCALES - 1))
         out[at] = squash(left, unit)
-        out[at + 1] = squash(rise, unit)
+        out[at + RISE] = squash(rise, unit)
         out[at + 2] = squash(scatter, unit / 4)
         out[at + 3] = squash(rise + over - left, 2 * scatter + 0.1 * unit)
-        out[at + 4] = squash(side * slope, 2 * math.sqrt(seen.usual_slope[k]))
+        out[at + 4] = squash(side * slope, 2 * usual)
         out[at + 5] = squash(over, unit)
-        out[at + 6] = squash(side * threshold - near, unit)
+        out[at + TO_EXTREME] = squash(side * threshold - near, unit)
         out[at + 7] = squash(side * threshold - former, unit)
         out[at + 8] = squash(side * level - former, 0.25 * (former - former_far))
         out[at + 9] = squash(side * level - far, unit)
-        slower = lines.slope(seen, ages, min(k + 1, lines.SCALES - 1))
         out[at + 10] = squash(side * (slope - slower), 0.3 * abs(slower))
+        out[at + 11] = squash(side * slope, max(steepest, usual))
+        out[at + 12] = squash(side * slope * ages.average[k], 3 * scatter)
+        out[at + 13] = squash(side * (threshold - seen.average[k]), 4 * _spread(seen, ages, k))
+        say = _say(scatter / (unit + TINY), ages.average[k] + 0.5, reach)
+        total, best_scatter = total + say, best_scatter + say * scatter
+        best_left, best_rise = best_left + say * left, best_rise + say * rise
+    doubt = best_scatter + TIMING * (abs(best_left) + total * room) + TINY
+    line[0], line[2] = best_left / doubt, best_scatter / doubt
+    line[1] = clip(best_rise / doubt, 0.0, 1000.0)
+    out[19], out[20] = squash(line[1] - line[0], 3.0), squash(line[1] / 2 - line[0], 3.0)
+    out[21] = math.log(best_scatter / (total * unit + TINY) + 1e-4) / 5
+    out[22] = (
+        math.log((best_scatter + TINY) / (abs(best_rise) + 1e-3 * best_scatter + TINY) + 1e-4) / 5
+    )
+    fill(out[FORECAST:], 0.0)
+    return unit
 
 
 @helper
-def _facing(seen: Record, k: int, side: float) -> tuple[float, float, float, float, float]:
-    """The near and far extreme, now and formerly, and the largest residual on the near side."""
+def _say(scatter: float, memory: float, reach: int) -> float:
+    """A line counts for more, the less its scatter would grow to over the reach."""
+    square = clip(scatter, 1e-6, 1e6) ** 2 * (1 + departure.OVERFIT / memory**2)
+    return 1 / (square * (1 + (reach / memory) ** 2)) ** 3
+
+
+@helper
+def swing_of(past: Record) -> float:
+    """The root mean square change in a step."""
+    return max(math.sqrt(past.mean_square_change), past.mean_change / 2) + TINY
+
+
+@helper
+def _line(rung: int, octaves: int) -> int:
+    return min(2 * rung + octaves, lines.SCALES - 1)
+
+
+@helper
+def _spread(seen: Record, ages: Record, k: int) -> float:
+    return math.sqrt(seen.spread[k] / ages.weight[k])
+
+
+@helper
+def _facing(seen: Record, k: int, side: float) -> tuple[float, float, float, float, float, float]:
+    """The near and far extreme, now and formerly; the near side's largest residual and slope."""
     if side > 0:
-        return seen.high[k], seen.low[k], seen.former_high[k], seen.former_low[k], seen.over[k]
-    return -seen.low[k], -seen.high[k], -seen.former_low[k], -seen.former_high[k], seen.under[k]
+        high, low = seen.former_high[k], seen.former_low[k]
+        return seen.high[k], seen.low[k], high, low, seen.over[k], seen.steep_rise[k]
+    low, high = -seen.former_low[k], -seen.former_high[k]
+    return -seen.low[k], -seen.high[k], low, high, seen.under[k], seen.steep_fall[k]
+
+
+@helper
+def describe_forecast(
+    row: Row, t: int, limit: float, side: float, rung: int, known: int, unit: float, out: Array
+) -> None:
+    """Add what the default model expects of the first `known` steps, and how far to trust it."""
+    stride, trend, learnt = stride_of(rung), row.trend, row.calibrations[t]
+    away, usual, value = trend.departure, row.usual, trend.past.value
+    reach, at = STRIDES * stride, FORECAST
+    last = min(known, reach) - 1
+    trust = squash(learnt.scored, 2.0 * len(row.point))
+    out[at], out[at + 1] = 1.0, (last + 1) / reach
+    out[at + 2], out[at + 3] = away.share, squash(side * away.slope * reach, unit)
+    out[at + 4] = squash(away.recent_error[departure.ORDINARY], 2 * away.usual_error)
+    out[at + 5] = squash(away.recent_error[departure.LINE], away.recent_error[departure.ORDINARY])
+    out[at + 6] = trust
+    out[at + 7] = trust * (log_odds(learnt.base_rate, BASE_RESOLUTION) / 4 + 1)
+    out[at + 8] = squash(side * (row.auto.means.last - usual[0]), unit) if usual[0] else 0.0
+    blend = row.blends[row.between[last].far]
+    out[at + 9], out[at + 10] = blend.advantage / 8, squash(row.scale[last], blend.unit)
+    out[at + 11] = squash(row.scale[0], row.scale[last] / 2)
+    out[at + 12] = row.blends[min(2, len(row.blends) - 1)].advantage / 8
+    out[at + 13] = squash(row.scale[last], swing_of(trend.past) * math.sqrt(last + 1))
+    out[at + 14] = squash(learnt.base_rate * learnt.scored, 5.0 * len(row.point))
+    start, ordinary, published, seasonal, unbiased = 0, -math.inf, -math.inf, -math.inf, -math.inf
+    for j in range(len(CHECKPOINTS)):
+        end, at = min(CHECKPOINTS[j] * stride, known), _CHECKPOINTS_AT + PER_CHECKPOINT * j
+        for h in range(start, end):
+            ordinary = max(ordinary, side * (row.ordinary[h] - limit))
+            published = max(published, side * (row.point[h] - limit))
+            seasonal = max(seasonal, side * (usual[h + 1] - usual[0] + value - limit))
+            lately = bias.at_step(trend.bias.quick, row.between[h])
+            unbiased = max(unbiased, side * (row.ordinary[h] + lately - limit))
+        out[at] = log_odds(row.curves[t, end - 1], RESOLUTION) / 5 + 1
+        out[at + 1] = squash(ordinary, 3 * row.scale[end - 1])
+        out[at + 2], out[at + 3] = squash(published, unit), squash(seasonal, unit)
+        k = row.between[end - 1].far
+        out[at + 4] = squash(unbiased, unit / 2)
+        out[at + 5] = squash(side * trend.bias.quick[k], 3 * row.lead_errors[k].usual)
+        out[at + 6] = squash(side * trend.bias.slow[k], 2 * row.lead_errors[k].usual)
+        start = end
+    for j in range(len(SEASONLESS_LINES)):
+        k, at = _line(rung, SEASONLESS_LINES[j]), _SEASONLESS_AT + PER_SEASONLESS * j
+        _, slope, scatter = lines.fit(away.seasonless, trend.past.ages, k)
+        out[at], out[at + 1] = squash(side * slope * reach, unit), squash(scatter, unit / 4)

@@ -17,6 +17,7 @@ MEMORIES = 2.0 ** np.arange(SCALES)  # in steps
 KEEP = np.exp(-1 / MEMORIES)
 RANGE_RATE = 1 / (32 * MEMORIES)  # slow, so that a cycle's peak is still known at the next one
 RESIDUAL_RATE = 1 / (4 * MEMORIES)
+STEEP_RATE = 1 / (4 * MEMORIES)  # a slope has to last, or come again, to count as seen
 USUAL_RATE = 1 / (4096 + 64 * MEMORIES)  # even a short line must remember what happens daily
 NEGLIGIBLE = 1e-110  # taken as zero, as arithmetic on the squares of less is very slow
 
@@ -28,12 +29,16 @@ BARE_LINES = layout(**_SUMS)
 LINES = layout(
     **_SUMS,
     usual_slope=_ROW,  # its mean square
+    steep_rise=_ROW,  # the steepest that it has lately been
+    steep_fall=_ROW,
     over=_ROW,  # the furthest that readings have lately been over the line
     under=_ROW,
     high=_ROW,
     low=_ROW,
     former_high=_ROW,  # `high`, about one memory ago
     former_low=_ROW,
+    high_at="f8",  # the count of readings at the highest of all
+    low_at="f8",
 )
 # What `advance` leaves for `learn`.
 WORK = layout(keep=_ROW, age=_ROW, share=_ROW)
@@ -77,14 +82,25 @@ def learn(lines: Record, ages: Record, work: Record, change: float) -> None:
     for k in range(SCALES):
         rise = slope(lines, ages, k)
         lines.usual_slope[k] = mix(lines.usual_slope[k], rise * rise, max(young, USUAL_RATE[k]))
+        lines.steep_rise[k] = _steepest(lines.steep_rise[k], rise, k)
+        lines.steep_fall[k] = _steepest(lines.steep_fall[k], -rise, k)
         residual = value - lines.average[k] - rise * ages.average[k]
         lines.over[k] = max(residual, lines.over[k] * (1 - RESIDUAL_RATE[k]), TINY)
         lines.under[k] = max(-residual, lines.under[k] * (1 - RESIDUAL_RATE[k]), TINY)
+    if value > lines.high[-1]:
+        lines.high_at = ages.readings
+    if value < lines.low[-1]:
+        lines.low_at = ages.readings
     for k in range(SCALES):
         lines.high[k] = max(value, mix(lines.high[k], value + TINY, RANGE_RATE[k]))
         lines.low[k] = min(value, mix(lines.low[k], value - TINY, RANGE_RATE[k]))
         lines.former_high[k] = mix(lines.former_high[k], lines.high[k], work.share[k])
         lines.former_low[k] = mix(lines.former_low[k], lines.low[k], work.share[k])
+
+
+@helper
+def _steepest(steepest: float, rise: float, k: int) -> float:
+    return max(steepest * (1 - USUAL_RATE[k]), TINY) + STEEP_RATE[k] * max(rise - steepest, 0.0)
 
 
 @helper

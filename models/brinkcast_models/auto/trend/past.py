@@ -5,11 +5,9 @@ The lines follow changes, not values, so a change that is left out leaves no tra
 
 from __future__ import annotations
 
-import math
-
 from brinkcast_models.auto.primitives import erase
-from brinkcast_models.auto.trend import lines
-from brinkcast_models.kernels import TINY, Record, clip, helper, layout, mix
+from brinkcast_models.auto.trend import clean_ups, lines
+from brinkcast_models.kernels import TINY, Record, helper, layout, mix
 
 OPENING = 8  # readings that are taken as they come, to learn how far the series moves
 WILD = 4.0  # times the largest recent change; a smaller record is held back for one reading only
@@ -21,9 +19,7 @@ ABSURD = 100.0  # times the range: no part of the same process, unless it is a s
 GLITCH = 1000.0  # times the range: a spike that stays wild however often it comes
 MAX_HELD = 48  # wild readings in a row, after which the series counts as a new one
 SPOILT = 1e3  # a range this many times all the movement so far can only have come from garbage
-STEP_RATE = 0.01
-SUDDEN = 6.0  # in mean changes: what a refill or a clean-up looks like
-UNDO_KEEP = 0.97  # per reading; a sudden move that is soon undone was a spike, not a clean-up
+STEP_RATE, SQUARE_RATE, RECENT_RATE = 0.01, 0.02, 0.125
 GRAIN_CHANGES = 64  # the grain is the least of these, so one odd reading is soon forgotten
 
 PAST = layout(
@@ -31,6 +27,8 @@ PAST = layout(
     steps="i8",  # since then
     reach="f8",
     mean_change="f8",
+    recent_change="f8",
+    mean_square_change="f8",
     mean_move="f8",  # of the changes that are not zero
     grain="f8",  # the least change: the resolution of rounded readings
     next_grain="f8",
@@ -42,6 +40,7 @@ PAST = layout(
     shifted="?",  # the last reading began a new level
     change="f8",  # its change, unless it did
     undoable="f8",  # recent sudden moves with the trend, less those against it
+    schedule=clean_ups.SCHEDULE,
     ages=lines.AGES,
     observed=lines.LINES,
     unattended=lines.LINES,  # as if nobody had refilled or cleaned up
@@ -49,8 +48,11 @@ PAST = layout(
 
 
 @helper
-def learn(past: Record, value: float, steps: int, work: Record) -> int:
-    """Take a reading. Return the steps since the last that was learnt, or 0 if it is held back."""
+def learn(past: Record, value: float, steps: int, local_ms: int, work: Record) -> int:
+    """Take a reading. Return the steps since the last that was learnt, or 0 if it is held back.
+
+    `local_ms` is 0 if the time of day is not known.
+    """
     past.steps += steps
     seen = past.observed
     span = seen.high[-1] - seen.low[-1]
@@ -74,7 +76,7 @@ def learn(past: Record, value: float, steps: int, work: Record) -> int:
     steps, past.shifted, past.change = past.steps, shifted, 0.0 if shifted else jump
     lines.advance(past.ages, steps, work)
     lines.learn(seen, past.ages, work, past.change)
-    lines.learn(past.unattended, past.ages, work, _unattended(past, past.change))
+    _learn_unattended(past, local_ms, work)
     _follow_changes(past, jump, shifted)
     past.value, past.steps, past.held, past.held_jump = value, 0, 0, 0.0
     return steps
@@ -109,28 +111,27 @@ def _follow_changes(past: Record, jump: float, shifted: bool) -> None:
         past.grain = min(size, past.grain) if past.grain and past.changes else past.next_grain
     size = 0.0 if shifted else size / past.steps
     past.reach = max(size, past.reach * (1 - REACH_FADE), TINY)
+    past.recent_change = mix(past.recent_change, size + TINY, max(rate, RECENT_RATE))
+    square = size * size * past.steps + TINY**2  # as a random walk's, per step
+    past.mean_square_change = mix(past.mean_square_change, square, max(rate, SQUARE_RATE))
     if size:
         past.mean_move = mix(past.mean_move, size, max(rate, 0.1) if past.mean_move else 1.0)
     if past.ages.readings > OPENING:
-        size = min(size, SUDDEN * max(past.mean_change, past.grain))
+        size = min(size, clean_ups.SUDDEN * max(past.mean_change, past.grain))
     past.mean_change = mix(past.mean_change, size + TINY, rate)
 
 
 @helper
-def _unattended(past: Record, jump: float) -> float:
-    """The part of a change that nobody caused: all but sudden moves against the trend."""
-    past.undoable = UNDO_KEEP * past.undoable + TINY
-    size = abs(jump)
-    if size <= max(SUDDEN * past.mean_change * math.sqrt(past.steps), 2.5 * past.grain):
-        return jump
-    trend = past.unattended.last - past.unattended.average[-1]
-    if jump * trend >= 0:
-        kept = size - clip(-past.undoable, 0.0, size)
-        past.undoable += size
-    else:
-        kept = clip(2 * past.undoable, 0.0, size)
-        past.undoable -= size
-    return math.copysign(kept, jump)
+def _learn_unattended(past: Record, local_ms: int, work: Record) -> None:
+    """Leave out a person's clean-up. A machine's stays in, and so do its earlier ones."""
+    change = clean_ups.unaided(past, past.change)
+    is_clean_up = local_ms != 0 and abs(change) < abs(past.change) / 2
+    if is_clean_up and clean_ups.is_scheduled(past.schedule, local_ms):
+        if clean_ups.is_new_job(past.schedule):
+            past.unattended = past.observed
+            return
+        change = past.change
+    lines.learn(past.unattended, past.ages, work, change)
 
 
 @helper
