@@ -1,14 +1,12 @@
-import asyncio
 import logging
 import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 
 from brinkcast.core.errors import BrinkcastError
 from brinkcast.settings.live import LiveSettings
-from brinkcast.settings.rules import Rule
-from brinkcast.store import control
-from brinkcast.store.connection import Link
 from brinkcast.web import callers
 from brinkcast.web.routes import ROUTES
 from tests.support.runs import settings_of
@@ -151,11 +149,15 @@ def test_an_edit_of_an_outdated_rule_is_refused(server, start_site):
     assert site.call("PUT", "/api/rules/r", {"above": 4}).json["replaced"]["above"] == 3
 
 
-async def test_of_edits_made_at_the_same_moment_one_wins(server, stream):
-    link = Link(server.url)
-    redis = await link.client()
-    was = await control.stored_rule(redis, stream.keys, "r")
-    edits = [control.save_rule(redis, stream.keys, Rule(name="r", above=n), was) for n in (1, 2)]
-    outcomes = await asyncio.gather(*edits, return_exceptions=True)
-    await link.close()
-    assert {type(outcome) for outcome in outcomes} == {type(None), control.RuleChanged}
+def test_of_edits_made_at_the_same_moment_none_is_lost_unseen(server, start_site):
+    site = start_site(server.url, consumes=False)
+    version = site.call("PUT", "/api/rules/r", {"above": 0}).headers["ETag"]
+
+    def race(thresholds, headers):
+        with ThreadPoolExecutor(len(thresholds)) as pool:
+            put = partial(site.call, "PUT", "/api/rules/r", headers=headers)
+            return list(pool.map(put, ({"above": above} for above in thresholds)))
+
+    assert sorted(r.status for r in race(range(1, 9), {"If-Match": version})) == [200] + 7 * [412]
+    replaced = [reply.json["replaced"]["above"] for reply in race(range(10, 18), {})]
+    assert len(set(replaced)) == 8

@@ -6,7 +6,9 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from brinkcast.engine.envelope import seal
 from brinkcast.web.spreadsheet import csv_lines
+from brinkcast_models.spec import FORMAT
 from tests.support.runs import START_MS
 from tests.support.servers import until
 from tests.web.pages import part, span, spot, wait_for
@@ -82,6 +84,9 @@ def test_any_worker_lists_the_soonest_first_and_nobody_is_notified(
 
     fleet.call("POST", "/api/rules", {"name": "new", "match": "x", "above": 0})
     assert names(rule="new") == ["x"]
+    stream.redis.set(stream.keys.snapshot("disk-wiki"), seal({}, FORMAT + 1))
+    left = standby.get("/api/outlook", within="80d", match="disk-[mw]*")
+    assert ([row["series"] for row in left["outlook"]], left["unknown"]) == (["disk-mail"], 1)
     stream.send([("disk-calm", START_MS + STEPS * HOUR_MS, 0)])
     until(lambda: names()[0] == "disk-calm")
 

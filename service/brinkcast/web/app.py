@@ -16,7 +16,7 @@ from brinkcast.core.errors import BrinkcastError, Unusable
 from brinkcast.core.limits import MAX_ENTRY_BYTES, quote
 from brinkcast.settings.base import explain
 from brinkcast.store.connection import REDIS_ERRORS
-from brinkcast.store.control import ControlRefused, RuleChanged
+from brinkcast.store.control import ControlRefused
 from brinkcast.web.access import ACCESS, SAFETY_HEADERS, AccessCheck
 from brinkcast.web.callers import CALLER
 from brinkcast.web.episodes import EPISODES, Episodes
@@ -85,8 +85,6 @@ def _as_refusal(error: Exception, request: web.Request) -> Refusal:
             return Refusal(400, explain(error))
         case Unusable():
             return Refusal(400, str(error))
-        case RuleChanged():
-            return Refusal(412 if "If-Match" in request.headers else 409, str(error))
         case ControlRefused():
             return Refusal(429, str(error))
         case web.HTTPNotFound():

@@ -1,7 +1,7 @@
 """How each series stands with its rules' thresholds, over any time ahead. Nothing is stored.
 
 A series that this worker has in memory is asked there. The others are restored from Redis, which
-takes about five times as long.
+takes a few times as long.
 """
 
 from __future__ import annotations
@@ -11,12 +11,12 @@ import logging
 import math
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
 from aiohttp import web
 
-from brinkcast.core.errors import BrinkcastError
 from brinkcast.core.keys import Keys
 from brinkcast.engine.alerts.messages import Message
 from brinkcast.engine.config import SeriesConfig
@@ -31,7 +31,7 @@ from brinkcast.worker.service import Worker
 
 log = logging.getLogger(__name__)
 
-# An answer is used again for about twenty times as long as it took, however many pages are open.
+# An answer is used again for about ten times as long as it took, however many pages are open.
 _REUSE_S_PER_SERIES, _LONGEST_REUSE_S = 0.006, 600
 _RESTORED_AT_ONCE = 16
 
@@ -92,7 +92,10 @@ class Outlooks:
         if consumer is None or name in consumer.table.busy:
             return None
         series = consumer.table.series.get(name)
-        return _standing(series, within) if series and series.config == config else None
+        if series is not None and series.config == config:
+            with suppress(Exception):  # it is then restored, which reports the fault
+                return _standing(series, within)
+        return None
 
     async def _restored(
         self,
@@ -113,8 +116,8 @@ class Outlooks:
                     found[name] = _standing(series, within)
                 except HistoryNeeded:
                     lacking.append(name)
-                except BrinkcastError as error:
-                    log.warning("the outlook leaves out series %r: %s", name, error)
+                except Exception as error:  # one series must not cost the others their outlook
+                    log.warning("the outlook leaves out series %r: %r", name, error)
             return lacking
 
         for name in await pace.in_thread(partial(restore, await fetch_series(redis, keys, names))):

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import asyncio
 import logging
+from contextlib import suppress
+from functools import wraps
 from typing import Any
 
 import orjson
@@ -16,12 +18,24 @@ from brinkcast.settings.root import Settings
 from brinkcast.settings.rules import Rule
 from brinkcast.store import control
 from brinkcast.web.changes import record_change
-from brinkcast.web.routing import Refusal, Route, json_body, name_in, reply
+from brinkcast.web.routing import Handler, Refusal, Route, json_body, name_in, reply
 from brinkcast.web.schemas import Filter, ListedRule, Named, NewRule, RuleList, SavedRule
 from brinkcast.web.stored_rule import StoredRule, version_of
 from brinkcast.web.streams import STREAMS, Streams
 
 log = logging.getLogger(__name__)
+
+
+def _retried(handler: Handler) -> Handler:
+    """A change that another overtook starts again, and is judged by the rule as it then is."""
+
+    @wraps(handler)
+    async def retrying(request: web.Request, query: Any) -> web.StreamResponse:
+        while True:
+            with suppress(control.RuleChanged):
+                return await handler(request, query)
+
+    return retrying
 
 
 async def list_rules(request: web.Request, query: Filter) -> web.Response:
@@ -43,6 +57,7 @@ def _example_of(rule: Rule) -> str:
     return next(iter(rule.rows), rule.match.replace("*", ""))
 
 
+@_retried
 async def create_rule(request: web.Request, _: None) -> web.Response:
     """Create a rule. Its name must be free, unless it is the very same rule."""
     streams = request.app[STREAMS]
@@ -53,6 +68,7 @@ async def create_rule(request: web.Request, _: None) -> web.Response:
     return await _save(request, stored, rule, 201)
 
 
+@_retried
 async def replace_rule(request: web.Request, query: Named) -> web.Response:
     """Create a rule, or replace it. With If-Match, only if it still has that `version`."""
     streams, name, fields = request.app[STREAMS], name_in(request, query), await _fields(request)
@@ -64,6 +80,7 @@ async def replace_rule(request: web.Request, query: Named) -> web.Response:
     return await _save(request, stored, rule, 200)
 
 
+@_retried
 async def delete_rule(request: web.Request, query: Named) -> web.Response:
     """Delete a rule, and resolve its alerts. With If-Match, only if it still has that `version`."""
     streams, name = request.app[STREAMS], name_in(request, query)

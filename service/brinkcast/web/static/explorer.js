@@ -1,6 +1,7 @@
 // The large chart: it moves through a series' history, and lays past forecasts over their outcomes.
 
 import { find } from "./api.js";
+import { hoursOf } from "./conditions.js";
 import { byId, el, onAction, partsOf, render } from "./dom.js";
 import { unpack } from "./episode.js";
 import { Far } from "./far.js";
@@ -50,10 +51,11 @@ export class Explorer {
   }
 
   setRules(rules) {
+    const hours = (some) => some.flatMap(hoursOf).join();
+    if (hours(rules) !== hours(this.#rules)) this.fresh.soon();
     this.#rules = rules;
     this.#bound();
     this.#redraw();
-    if (rules.some(({ during }) => during)) this.fresh.soon();
   }
 
   alertsChanged() {
