@@ -5,6 +5,7 @@ import pytest
 
 from brinkcast.settings.rules import Rule
 from brinkcast.store import control, discovery, slow_start
+from brinkcast.worker import series_table
 from tests.support.proxy import Proxy
 from tests.support.runs import HOT, START_MS, assert_undisturbed, wave
 from tests.support.servers import until
@@ -114,20 +115,31 @@ def test_one_entry_id_far_ahead_spoils_no_later_reading(server, stream, work, un
     assert (stream.rejected(), kinds(stream)) == ([], ["entry_ids"])
 
 
-def test_after_a_change_of_model_most_series_learn_again_between_readings(server, stream, work):
-    names = [f"s{i}" for i in range(40)]
+@pytest.mark.parametrize(
+    ("change", "has_changed"),
+    [
+        ('[[series]]\nmodel = "naive"', lambda message: len(set(message["point"])) == 1),
+        ('[[alerts]]\nabove = 70\nlasting = "5m"', lambda message: len(message["crossings"]) == 2),
+    ],
+    ids=["model", "rule"],
+)
+def test_after_a_change_most_series_learn_again_between_readings(
+    server, stream, work, monkeypatch, change, has_changed
+):
+    monkeypatch.setattr(series_table, "_ROWS_AT_ONCE", 4 * series_table._LEAST_ROWS)
+    names = [f"s{i}" for i in range(10)]
     readings = wave(names, range(42))
     first = work(server.url, HOT)
-    stream.send(readings[:-80])
+    stream.send(readings[:-20])
     stream.drain()
     first.stop()
 
-    stream.send(readings[-80:-40])
-    second = work(server.url, '[[series]]\nmodel = "naive"' + HOT)
+    stream.send(readings[-20:-10])
+    second = work(server.url, change + HOT)
     stream.drain()
     until(lambda: not second.table.outdated)
-    stream.send(readings[-40:])
+    stream.send(readings[-10:])
     stream.drain()
-    is_naive = [len(set(m["point"])) == 1 for m in stream.forecasts()[-80:]]
-    assert is_naive == [True] * 16 + [False] * 24 + [True] * 40
+    changed = list(map(has_changed, stream.forecasts()[-20:]))
+    assert changed == [True] * 4 + [False] * 6 + [True] * 10
     assert kinds(stream) == ["relearning"]

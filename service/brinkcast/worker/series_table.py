@@ -30,7 +30,9 @@ log = logging.getLogger(__name__)
 _OTHER_BYTES = 16_000  # of a series, beside its model: Python's objects and the newest history
 _MOST_NEWCOMERS = 64  # series seen once that stay in memory; many, such as request ids, never recur
 _MOST_LEAVING = 512  # in one commit, as each may need a snapshot
-_RELEARNT_AT_ONCE = 16  # after a change of settings; the other series wait their turn
+# After a change, so many rows of history are learnt at once, which takes a few seconds. Further
+# series wait their turn. Fetching and saving one costs as much as the least rows.
+_ROWS_AT_ONCE, _LEAST_ROWS = 320_000, 1000
 _NEARLY_FULL = 0.9  # of `max_series`
 _REPEAT_S = 3600  # of an event that is still true
 _IDLE_S = 60  # a series that is dropped sooner after a reading is probably still in use
@@ -69,8 +71,8 @@ class SeriesTable:
         self.series: dict[str, Series] = {}
         self.busy: Container[str] = ()  # a thread is changing these, so they must not be read
         self.listed = 0  # all of the stream's series, in memory or not
-        self.outdated: dict[str, None] = {}  # on their old settings until they have learnt again
-        self._relearnt = 0  # series, since the settings changed
+        self.outdated: dict[str, None] = {}  # on their old config until they have learnt again
+        self._relearnt = 0  # rows, since the last change
         self._bytes: OrderedDict[str, int] = OrderedDict()  # by series, the longest unused first
         self._total_bytes = 0
         self._newcomers: deque[str] = deque()
@@ -92,7 +94,7 @@ class SeriesTable:
         config = self._configs.of(name)
         if not stored.has_state:
             return Recovered(Series(name, config), False)
-        return recover(name, stored.state, config, self._relearnt >= _RELEARNT_AT_ONCE)
+        return recover(name, stored.state, config, self._relearnt >= _ROWS_AT_ONCE)
 
     def add(
         self,
@@ -133,10 +135,10 @@ class SeriesTable:
             log.warning("series %r is damaged: %s", name, detail)
             batch.event("rebuilt", detail, name)
             batch.damaged += [name, stored.state.snapshot or b""]
-        self._relearnt += has_blocks
-        if series.config.settings != self._settings.series_for(name):
+        self._relearnt += has_blocks * max(series.history.size, _LEAST_ROWS)
+        if series.config != self._configs.of(name):
             self.outdated[name] = None
-            detail = "its series learn again a few at a time, and keep their old settings till then"
+            detail = "its series learn a change from their history a few at a time; it applies then"
             self._warn("relearning", detail, batch)
         else:
             self.outdated.pop(name, None)
@@ -217,7 +219,7 @@ class SeriesTable:
     def set_settings(self, settings: Settings, batch: Batch) -> Iterator[None]:
         if settings is self._settings:
             return
-        self._settings, self._tables, self._relearnt = settings, _tables_to_watch(settings), 0
+        self._settings, self._tables = settings, _tables_to_watch(settings)
         self._use_rules(self._added_rules)
         for name, series in list(self.series.items()):
             if series.config != self._configs.of(name):
@@ -240,6 +242,7 @@ class SeriesTable:
 
     def _use_rules(self, added: list[Rule]) -> None:
         self._added_rules, self._configs = added, SeriesConfigs(self._settings, added)
+        self._relearnt = 0
         for name in sorted({r.name for r in added} & {r.name for r in self._settings.alerts}):
             log.warning("rule %r in the file takes the place of the one created over HTTP", name)
 

@@ -36,8 +36,7 @@ def recover(
 ) -> Recovered:
     """Raises NewerFormat, or HistoryNeeded if `stored` has no blocks.
 
-    With `may_wait`, a series whose new settings need its history keeps its old ones, and takes
-    on only the rules.
+    With `may_wait`, a series takes on only as much of the config as needs no history.
     """
     records = journal.decode(name, stored.journal)
     try:
@@ -52,13 +51,23 @@ def recover(
     try:
         series.reconfigure(config)
     except HistoryNeeded:
-        if not may_wait or series.config.settings == config.settings:
+        if not may_wait:
             raise
-        if (interim := replace(config, settings=series.config.settings)) != series.config:
+        if (interim := _interim(series.config, config)) != series.config:
             series.reconfigure(interim)
             unsaved = True
         return Recovered(series, unsaved)
     return Recovered(series, True)
+
+
+def _interim(old: SeriesConfig, new: SeriesConfig) -> SeriesConfig:
+    """The old settings and the new rules, but a rule with a new view stays as it was, if it was."""
+    before, views = {rule.name: rule for rule in old.rules}, map(old.settings.view, new.rules)
+    rules = (
+        rule if view.is_plain or view in old.views else before.get(rule.name)
+        for rule, view in zip(new.rules, views, strict=True)
+    )
+    return replace(new, settings=old.settings, rules=tuple(filter(None, rules)))
 
 
 def match_published(series: Series, open_alerts: Mapping[str, Message]) -> bool:
