@@ -5,7 +5,7 @@ from collections import Counter
 from hypothesis import given
 from hypothesis import strategies as st
 
-from brinkcast.worker.shares import Shares
+from brinkcast.worker.context import Shares
 from tests.support.runs import HOT, assert_undisturbed, wave
 from tests.support.servers import until
 from tests.support.service import Stream
