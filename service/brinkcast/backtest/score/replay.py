@@ -26,7 +26,7 @@ class ReplayedAlert(Alert):
 
 
 class Stretch:
-    """Some rows in a row, as one rule meets them.
+    """Consecutive rows, as one rule meets them.
 
     Only what happens within the span counts, and only while the rule has a probability.
     """
@@ -60,7 +60,7 @@ class Replay:
     """The episodes of a rule, were `firing` its `probability`. It takes stretches in order.
 
     With no `firing` they are the incidents: what a plain alert at the threshold would report, so
-    that flapping counts once. One that begins within `within` and a day of the last is a relapse.
+    that flapping counts once. A relapse begins less than `within`, and than a day, after the last.
     """
 
     def __init__(self, rule: Rule, firing: float | None = None) -> None:
@@ -99,10 +99,8 @@ class Replay:
                 at = can_change[episode.state].find(1, at)
             if not 0 <= at < len(stated):
                 break
-            steps, margin = (
-                stretch.steps.item(at),
-                margin_of(rule, signal.item(at)) if is_own else nan,
-            )
+            steps = stretch.steps.item(at)
+            margin = margin_of(rule, signal.item(at)) if is_own else nan
             if crossed.item(at):
                 news = episode.breach(margin)
             elif not steps:
@@ -156,7 +154,7 @@ class Outcomes:
     still_firing_ms: int = 0  # at the end of the history
 
 
-class Counter:
+class AlertCounter:
     """Replays one way of alerting, and keeps only its counts."""
 
     def __init__(self, rule: Rule, firing: float | None = None) -> None:
@@ -203,7 +201,7 @@ class Subject:
     span: range  # of the readings that count
 
     def stretches(
-        self, incidents: Counter | Replay, margin_ms: int = 0
+        self, incidents: AlertCounter | Replay, margin_ms: int = 0
     ) -> Iterator[tuple[Piece, Stretch]]:
         """The whole timeline in turn. `incidents` has followed each by the time that it comes."""
         knew = False

@@ -1,8 +1,7 @@
 """What people use in place of a forecast: a straight line, or a plain threshold that is set lower.
 
 Each gives a probability of 1 or 0, and only where the rule has one. It then fires and resolves as
-the rule does, with the same `for` and `keep_firing`, but cannot tell that a breach has ended while
-it is still firing.
+the rule does, with the same `for` and `keep_firing`, but stays open for as long as it says 1.
 """
 
 from __future__ import annotations

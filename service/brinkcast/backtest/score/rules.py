@@ -9,7 +9,7 @@ from statistics import median_low
 import numpy as np
 
 from brinkcast.backtest.run.timeline import Flags, Rows, ahead_ms, in_span, viewed
-from brinkcast.backtest.score.replay import Counter, Outcomes, Subject
+from brinkcast.backtest.score.replay import AlertCounter, Outcomes, Subject
 from brinkcast.backtest.score.results import AlertScores
 from brinkcast.backtest.score.rivals import LowerThreshold, line_probabilities, line_window_ms
 from brinkcast.engine.alerts.tally import Tally
@@ -45,8 +45,8 @@ class RuleResult:
 
 def replay_rule(subject: Subject, probabilities: Iterable[float] = TRIED) -> RuleResult:
     rule, index, timeline = subject.rule, subject.index, subject.timeline
-    counters = {p: Counter(rule, p) for p in sorted({rule.probability, *probabilities})}
-    incidents, line = Counter(rule), Counter(rule, rule.probability)
+    counters = {p: AlertCounter(rule, p) for p in sorted({rule.probability, *probabilities})}
+    incidents, line = AlertCounter(rule), AlertCounter(rule, rule.probability)
     reliability = line_reliability = Reliability()
     watched_ms = calm_ms = within_ms = 0
     medians = []
@@ -172,7 +172,7 @@ def add_lower_threshold(results: Sequence[RuleResult]) -> list[RuleResult]:
 def _with_lower(result: RuleResult, usual: float, share: float) -> RuleResult:
     rule = result.subject.rule
     threshold = LowerThreshold.of(rule, usual, share)
-    counter = Counter(rule, rule.probability)
-    for _, stretch in result.subject.stretches(Counter(rule)):
+    counter = AlertCounter(rule, rule.probability)
+    for _, stretch in result.subject.stretches(AlertCounter(rule)):
         counter.follow(stretch, threshold.probabilities(stretch))
     return replace(result, lower_threshold=threshold, lower=counter.finish())
