@@ -61,7 +61,7 @@ def test_every_combination_goes_on_exactly_after_restarts(table):
         said = store.apply(readings[start : end - 2])
         store.save()
         later = store.apply(readings[end - 2 : end])
-        store.series = recover("s", store.fetch(), store.series.config).series
+        store.restart()
         forecasts += said.forecasts + later.forecasts
         alerts += said.alerts + later.alerts
     assert (forecasts, alerts) == wanted
@@ -100,12 +100,16 @@ def test_a_rule_added_later_is_learnt_from_the_history_and_the_others_keep_their
 
 
 @pytest.mark.parametrize("table", SERIES[:2])
-def test_any_rule_is_answered_as_it_would_be_if_saved(table):
+def test_any_rule_is_answered_as_if_saved_and_a_longer_one_is_no_less_likely(table):
     store = stored(RULES + table, teeth(150)[:-15])
     series, before = store.series, json.loads(store.series.message())
     for rule in series.config.rules:
         said = before["crossings"][rule.name]
         assert outlook(series, rule)[0].probability == pytest.approx(said["probability"], abs=1e-3)
+        reaches = (1, 3, 10, 60, 61, 200, 5000)
+        found = [outlook(series, rule.model_copy(update={"within": w}))[0] for w in reaches]
+        chances = [one.probability for one in found]
+        assert chances == sorted(chances), rule.name
     series.history.stored = store.tiers
     answer, fields = outlook(series, Rule(above=0.0, change_in="3m", lasting="1m"))
     assert answer.probability > 0.9
@@ -126,6 +130,7 @@ def test_the_time_to_a_breach_on_a_ramp_counts_lasting_and_the_hours():
     last = feed(new_series(config), minutely(np.arange(301) + noise)).forecasts[-1]["crossings"]
     minutes = {name: (one["eta_ms"]["p50"] or 0) / MINUTE_MS for name, one in last.items()}
     touch = minutes.pop("touch")
+    assert touch == pytest.approx(11, abs=3)
     wanted = {"lasting": touch + 20, "during": 60, "far": 80, "never": 0}
     assert minutes == pytest.approx(wanted, abs=2)
     assert last["never"]["probability"] == 0

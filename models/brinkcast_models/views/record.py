@@ -12,7 +12,9 @@ from brinkcast_models.forecast import Floats
 from brinkcast_models.kernels import Array, require
 
 _LEVELS = np.array([0.0, 0.02, 0.1, 0.3, 0.6, 0.85, 0.98, 1.0])  # the two ends are never corrected
-_PRIOR = 6.0  # outcomes that weigh as much as the uncorrected probability
+# Overlapping paths are a little too sure. This is the mean error on simulated noise and cycles.
+_USUAL_ERROR = np.array([0.0, 0.0, 0.0, -0.06, -0.11, -0.08, -0.01, 0.0])
+_PRIOR = 6.0  # outcomes that weigh as much as that
 _MEMORY = 200.0  # outcomes, at each level
 _SAMPLES = 4  # in a horizon
 _NEAR, _FAR, _PUBLISHED = range(3)  # the kinds of probability that wait for their outcome
@@ -63,7 +65,7 @@ class Record:
 
     def corrected(self, chances: Floats, ahead: Array) -> Floats:
         """The chances by so many steps ahead. The next few steps are too sure to need much."""
-        levels = _LEVELS + self._sums[:, 1] / (self._sums[:, 0] + _PRIOR)
+        levels = _LEVELS + (self._sums[:, 1] + _PRIOR * _USUAL_ERROR) / (self._sums[:, 0] + _PRIOR)
         levels[:, 0], levels[:, -1] = 0.0, 1.0
         near, far = (np.interp(chances, _LEVELS, np.sort(one.clip(0, 1))) for one in levels)
         near_lead, far_lead = self._leads

@@ -17,6 +17,7 @@ from brinkcast_models.spec import Spec, Threshold
 from brinkcast_models.views.breach_steps import BreachSteps
 from brinkcast_models.views.paths import count_paths
 from brinkcast_models.views.record import Record
+from brinkcast_models.views.surge import Surges
 from brinkcast_models.views.total import Total
 from brinkcast_models.views.view import View, Viewer
 
@@ -44,6 +45,7 @@ class Watch:
         self.view, self.threshold, self.viewer = view, threshold, Viewer()
         self.record = Record(spec.horizon)
         self._was_held = self._breached_in_silence = False
+        self.surges = Surges(view, step_ms) if view.lasting_ms and not view.is_on_total else None
         self._horizon, self._step_ms = spec.horizon, step_ms
         self._transform = None if view.change_ms else catalog.build_transform(spec)
         self._models: dict[str, Pipeline] = {}
@@ -75,6 +77,8 @@ class Watch:
         self._breached_in_silence |= is_held and not was_past and self.is_past(self.threshold)
         self._was_held = is_held
         self.record.learn(steps, self.is_breached)
+        if self.surges:
+            self.surges.learn(time_ms, self.viewer.signal)
         for name, model in self._models.items() if steps else ():
             if math.isnan(seen := getattr(self.viewer, name)):
                 continue
@@ -115,14 +119,16 @@ class Watch:
         horizon, within = self._horizon, touch.within
         if math.isnan(touch.curve[0]):
             return unknown(horizon, within), None
+        likeliest = max(touch.probability, touch.curve[-1])
+        if likeliest < _NEGLIGIBLE and self.viewer.past_since_ms(*threshold[:2]) is None:
+            return Outlook(0.0, np.zeros(horizon), np.zeros_like(touch.eta), within), None
         steps = self._breach_steps(threshold, max(within, horizon))
         ahead, near = _steps_to_work_out(steps, horizon, within)
         most = np.ones(len(ahead))
         if not (steps.run and steps.lasting):
-            most[:near] = touch.curve[ahead[:near] - steps.lasting - 1]
-            most[near:] = max(touch.probability, touch.curve[-1])
-        chances = np.zeros(len(ahead))
-        for name, one_sided in _sides(threshold).items() if most.any() else ():
+            most[:near], most[near:] = touch.curve[ahead[:near] - steps.lasting - 1], likeliest
+        chances, all_viewed = np.zeros((2, len(ahead)))
+        for name, one_sided in _sides(threshold).items() if len(ahead) else ():
             paths = np.zeros(near)
             if near and most[near - 1] > _NEGLIGIBLE:
                 paths = self._paths(series, one_sided, steps)[ahead[:near] - 1]
@@ -131,6 +137,7 @@ class Watch:
                 viewed = np.interp(ahead - steps.lasting, *_knots(touch)) * (touch.curve[0] < 0.5)
                 viewed[:near] = 0.0
             chances += _joined(paths, viewed, near, self.view)
+            all_viewed += viewed
         chances, uncorrected = np.minimum(chances, most), None
         # Until the schedule next closes, a touch with no `lasting` is the breach itself.
         is_open = not steps.lasting and steps.open and steps.open[0][0] <= 1
@@ -139,8 +146,11 @@ class Watch:
             by_step = np.concatenate(([0], np.where(is_touch, np.nan, chances)))
             uncorrected = by_step[steps.count(np.arange(1, horizon + 1))]
             chances = np.minimum(self.record.corrected(chances, ahead), most)
-        if is_open:
-            chances[is_touch] = np.interp(ahead[is_touch], *_knots(touch))
+        if self.surges:
+            chances += self.surges.share(threshold) * (most - chances)
+        if is_open:  # a level that is usual at night is new to the model of the viewed readings
+            touched = np.interp(ahead, *_knots(touch))
+            chances[is_touch] = np.maximum(touched, all_viewed)[is_touch]
         return _read_off(steps, ahead, chances, horizon, within), uncorrected
 
     def _of_total(self, threshold: Threshold, total: Total, step_ms: int) -> Outlook:
@@ -167,6 +177,8 @@ class Watch:
     def carry_over(self, old: Watch) -> None:
         """From a watch that can answer for this one."""
         self.viewer = copy.deepcopy(old.viewer)
+        if self.surges and old.surges:
+            self.surges.restore(copy.deepcopy(old.surges.state()))
         if old.threshold == self.threshold:
             self.record.restore(old.record.state())
         for name, model in self._models.items():
@@ -174,11 +186,14 @@ class Watch:
 
     def state(self) -> dict[str, Any]:
         models = {name: model.state() for name, model in self._models.items()}
-        return models | {"viewer": self.viewer.state(), "record": self.record.state()}
+        surges = self.surges and self.surges.state()
+        return dict(models, viewer=self.viewer.state(), record=self.record.state(), surges=surges)
 
     def restore(self, state: dict[str, Any]) -> None:
         self.viewer = Viewer.from_state(state["viewer"])
         self.record.restore(state["record"])
+        if self.surges:
+            self.surges.restore(state["surges"])
         for name, model in self._models.items():
             model.restore(state[name])
 
@@ -191,8 +206,9 @@ class Watch:
         limit, side = (below or 0.0, -1) if above is None else (above, 1)
         run = steps.run * (side * self.viewer.signal > side * limit)
         row, point = row_of(series), series.forecast.point
-        if self._transform:
-            limit, point = self._transform.limit(limit), row.ordinary
+        # The published point may follow a sudden rise, which says nothing of whether that lasts.
+        if self._transform or steps.lasting:
+            limit, point = self._transform.limit(limit) if self._transform else limit, row.ordinary
         return count_paths(row, point, steps, limit, side, run)
 
     def _viewed(self, name: str, one_sided: Threshold, ahead: Array) -> Floats:
