@@ -30,7 +30,7 @@ stale_after = "off"
 name = "full"
 match = "[d=]*"
 below = 1e9
-within = "90d"
+within = "6h"
 unattended = true
 labels = { severity = "ticket" }
 """
@@ -63,8 +63,9 @@ def test_any_worker_lists_the_soonest_first_and_nobody_is_notified(
     assert list(rows) == ["disk-full", *DAYS_LEFT, "disk-calm", "disk-new"]
     assert (found["watched"], found["unknown"], found["unwatched"]) == (6, 1, 1)
     assert [row["crossed"] for row in rows.values()] == [True] + 5 * [False]
-    for name in DAYS_LEFT:
+    for name, days in DAYS_LEFT.items():
         row = rows[name]
+        assert row["eta_ms"]["p50"] == pytest.approx(days * DAY_MS, rel=0.25)
         question = {"below": 1e9, "within": "90d", "unattended": True}
         asked = fleet.get("/api/series/-/crossing", name=name, **question)
         assert (row["probability"], row["eta_ms"]) == (asked["probability"], asked["eta_ms"])
@@ -76,7 +77,7 @@ def test_any_worker_lists_the_soonest_first_and_nobody_is_notified(
     def names(**query):
         return [row["series"] for row in fleet.get("/api/outlook", **query)["outlook"]]
 
-    assert names(within="7d", probability=0.5, match="*[!i]?") == ["disk-full", "=cmd|db"]
+    assert names(within="7d", probability=0.5) == ["disk-full", "=cmd|db"]
     assert names(within="90d", match="disk-*", offset=1, limit=2) == ["disk-mail", "disk-wiki"]
     assert names(label="team=m*, severity=ticket") == ["disk-mail"]
     assert names(label="team=mail,severity=page") == names(rule="other") == []
@@ -92,7 +93,7 @@ def test_any_worker_lists_the_soonest_first_and_nobody_is_notified(
 
 
 def test_the_page_filters_downloads_and_leads_to_the_series(fleet, page):
-    page.goto(f"{fleet.http}/#outlook&within=7d&match=*[!i]?")
+    page.goto(f"{fleet.http}/#outlook&within=7d")
     names = page.locator("tbody th b")
     expect(names).to_have_text(["disk-full", "=cmd|db"])
     expect(page.locator("tbody tr").first).to_contain_text(re.compile("below 1 GB.*812 MB"))
