@@ -124,6 +124,13 @@ def follow(one: Record, value: float, steps: int, rates: Array, may_stand_still:
 
 
 @helper
+def is_suspect(one: Record) -> bool:
+    """After huge jumps it may be garbage, or in its first flood: to learn from, not to rely on."""
+    screen = one.outliers
+    return screen.probation > 0 and screen.reach > outliers.GARBAGE * screen.old_reach > 0
+
+
+@helper
 def is_lost(one: Record) -> bool:
     return one.is_garbled or _freshness(one.silent) == 0
 

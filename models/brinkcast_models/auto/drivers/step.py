@@ -106,8 +106,9 @@ def _presence(learnt: Learnt, owners: Array, k: int) -> float:
     """How much of what the drivers explain comes from those that have a say."""
     present = total = 0.0
     for i in range(FIRST_DRIVER, len(owners)):
-        strength = learnt.terms[k, i].strength
-        present, total = present + strength * learnt.inputs[owners[i]].say, total + strength
+        strength, one = learnt.terms[k, i].strength, learnt.inputs[owners[i]]
+        present += 0.0 if inputs.is_suspect(one) else strength * one.say
+        total += strength
     return learnt.inputs[SERIES].say * (present / total) ** 2 if total > 0 else 0.0
 
 
