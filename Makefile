@@ -28,8 +28,9 @@ test: setup-dev
 	@$(MAKE) --no-print-directory -j2 -o setup-dev kernels bytecode
 	.venv/bin/pytest $(TEST_FLAGS)
 
+# Its first test also compiles the kernels, which takes minutes on a slow machine.
 test-bounds: setup-dev
-	NUMBA_BOUNDSCHECK=1 .venv/bin/pytest -p no:cacheprovider $(BOUNDS_TESTS)
+	NUMBA_BOUNDSCHECK=1 .venv/bin/pytest -p no:cacheprovider --timeout 900 $(BOUNDS_TESTS)
 
 # The smoke test borrows the tests' servers, which import pytest.
 test-lowest: setup-dev
