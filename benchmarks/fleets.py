@@ -101,9 +101,8 @@ def report(approaches: list[Approach], column: int) -> None:
     _, said, _, left, followed = map(np.concatenate, zip(*approaches, strict=True))
     is_known = (left <= within) | (followed >= within)
     said, came = said[is_known, column], left[is_known] <= within
-    print(
-        f"\nWithin {within} steps: {sum(np.isfinite(a.left[:1]).sum() for a in approaches)} crossings"
-    )
+    crossings = sum(np.isfinite(a.left[:1]).sum() for a in approaches)
+    print(f"\nWithin {within} steps: {crossings} crossings")
     for low, high in pairwise(BINS):
         if (inside := (low <= said) & (said < high)).any():
             stated, true = said[inside].mean(), came[inside].mean()

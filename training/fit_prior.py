@@ -19,7 +19,7 @@ import numpy as np
 from numpy.random import Generator
 
 from benchmarks.fleet_folder import read_fleets, sources_in
-from brinkcast_models.auto.trend.features import FORECAST, GENERAL, PER_LINE, RISE, TO_EXTREME
+from brinkcast_models.auto.trend import features
 from brinkcast_models.auto.trend.prior import WEIGHTS_FILE
 from training.calm import log_uniform
 from training.examples import KINDS, Examples, examples_of, join
@@ -28,24 +28,29 @@ from training.network import fit
 
 PASSES = 3  # over each real source, with other pieces, thresholds and faults each time
 CASES = 500  # in each batch of simulated series
-TURNS = 20_000
+TURNS, SEED = 11_000, 1  # fits differ by a few hundredths in each score, so score a new one
+# Off the log odds of the network's own hazards, as it is too sure of sources that it has not seen.
+CAUTION = 0.25
 # How much each kind of case counts. More for the faults buys notice of them with overconfidence on
 # real fleets; docs/quality.md has both.
 WEIGHT_OF = {
-    "real": 7.0,
-    "real fault": 0.12,
-    "healthy": 1.5,
-    "healthy fault": 0.15,
+    "real": 12.0,
+    "real fault": 0.14,
+    "healthy": 2.0,
+    "healthy fault": 0.17,
     "walk": 5.0,
-    "drifting": 0.5,
-    "control_fails": 0.6,
+    "drifting": 0.8,
+    "control_fails": 0.7,
     "cycling": 1.5,
-    "cycling fault": 0.3,
+    "cycling fault": 1.0,
 }
-CROSSED_BEFORE = 0.6  # such a threshold has the series' own past to go by
-# Rows that head for a threshold never yet reached are few, and are what the prior is for. They are
-# picked by their features alone, so counting them more moves the effort and not the answer.
-FIRST_APPROACH = 14.0
+CONTROL_FAILURES = 0.6  # a simulated control fails after fewer cycles than a real one
+# Some situations matter more than their number says. They are picked by what is known at the time,
+# so counting them more moves the effort, and not the answer.
+CROSSED_BEFORE = 0.7  # such a threshold has the series' own past to go by
+FIRST_APPROACH = 14.0  # what the prior is for
+STRAIGHT = 2.0  # a first approach along a clean line
+LONG_HORIZON = 1.5
 
 
 class Simulation(NamedTuple):
@@ -56,11 +61,11 @@ class Simulation(NamedTuple):
 
 
 SIMULATIONS = {
-    "simulated": Simulation(11, USUAL_KINDS, (8, 120)),
+    "simulated": Simulation(12, USUAL_KINDS, (8, 120)),
     "simulated-slow": Simulation(
-        5, USUAL_KINDS | {healthy: 0.26, drifting: 0.5}, (20, 2500), has_model=False
+        6, USUAL_KINDS | {healthy: 0.32, drifting: 0.44}, (20, 2500), has_model=False
     ),
-    "simulated-cycles": Simulation(2, {cycling: 1.0}, (12, 60)),
+    "simulated-cycles": Simulation(4, {cycling: 1.0}, (12, 60)),
 }
 
 
@@ -100,13 +105,25 @@ def gather(folder: Path, keep: Path | None, batch: Batch) -> Examples:
 
 
 def weigh(examples: Examples) -> Examples:
-    rows = examples.rows.copy()
-    rows["weight"] *= np.array([WEIGHT_OF[kind] for kind in KINDS])[rows["kind"]]
-    rows["weight"][rows["crossed_before"] & (rows["kind"] != KINDS.index("walk"))] *= CROSSED_BEFORE
-    by_line = examples.inputs[:, GENERAL:FORECAST].reshape(len(rows), -1, PER_LINE)
-    is_new, is_rising = by_line[:, -1, TO_EXTREME] > 0, by_line[:, 3:8, RISE].max(axis=1) > 0.2
-    rows["weight"][is_new & is_rising] *= FIRST_APPROACH
-    return Examples(rows, examples.inputs)
+    rows, inputs = examples.rows.copy(), examples.inputs
+    kinds, by_line = np.array(KINDS)[rows["kind"]], inputs[:, features.GENERAL : features.FORECAST]
+    by_line = by_line.reshape(len(rows), -1, features.PER_LINE)
+    is_new = by_line[:, -1, features.TO_EXTREME] > 0
+    approaches = is_new & (by_line[:, 3:8, features.RISE].max(axis=1) > 0.2)
+    is_walk = kinds == "walk"
+    for factor, chosen in (
+        *((weight, kinds == kind) for kind, weight in WEIGHT_OF.items()),
+        (
+            CONTROL_FAILURES,
+            (kinds == "control_fails") & is_new & (rows["left"] <= features.STRIDES),
+        ),
+        (CROSSED_BEFORE, rows["crossed_before"] & ~is_walk),
+        (FIRST_APPROACH, approaches),
+        (STRAIGHT, approaches & (inputs[:, features.CROOKEDNESS] < -0.6)),
+        (LONG_HORIZON, (rows["rung"] > 0) & (inputs[:, features.FORECAST] > 0)),
+    ):
+        rows["weight"][chosen] *= factor
+    return Examples(rows, inputs)
 
 
 def main(folder: Path, keep: Path | None, without: list[str], out: Path) -> None:
@@ -120,7 +137,9 @@ def main(folder: Path, keep: Path | None, without: list[str], out: Path) -> None
         keep.mkdir(parents=True, exist_ok=True)
     with ProcessPoolExecutor() as pool:
         examples = weigh(join(pool.map(partial(gather, folder, keep), batches)))
-    np.save(out, np.concatenate([layer.ravel() for layer in fit(examples, TURNS)]))
+    layers = fit(examples, TURNS, SEED)
+    layers[-1][-1, : features.INTERVALS] -= CAUTION
+    np.save(out, np.concatenate([layer.ravel() for layer in layers]))
     print(f"Fitted on {len(examples.rows):,} rows, and stored in {out}")
 
 

@@ -12,6 +12,7 @@ from numpy.random import Generator
 from brinkcast_models.calendar import DAY_MS
 from training.calm import Floats, background, controlled, cycles, log_uniform, wander
 
+NOTHING = np.empty(0)
 NEW_LIMITS = 6  # on each side, at each choice of thresholds
 
 
@@ -114,7 +115,7 @@ def add_fault(random: Generator, values: Floats, onset: int, limit: Limit, lengt
     healthy = values[onset : onset + int(2 * length) + 48]
     usual = np.nanmedian(values[max(onset - 500, 0) : onset])
     way = progress(random, len(healthy), length)
-    if random.random() < 0.15:  # no fault but one step, to a new level
+    if random.random() < 0.2:  # no fault but one step, to a new level
         way = np.full(len(healthy), random.uniform(0.1, 0.9))
     elif random.random() < 0.3:
         way = cut_short(random, way, length)
@@ -133,14 +134,17 @@ def follow(
     scale: float,
     faults_per_step: float,
     tilt: float,
+    earlier: Floats = NOTHING,
 ) -> list[Stretch]:
     """Choose thresholds at each start, and let faults of about this time scale head for them.
 
-    A threshold is chosen for a fault as the power `tilt` of its margin.
+    A threshold is chosen for a fault as the power `tilt` of its margin. `earlier` readings
+    are known to whoever chooses, and not to the model.
     """
     stretches = []
     for start, stop in pairwise([*starts, len(values)]):
-        limits, faults = choose_limits(random, values[:start], values[start:stop], NEW_LIMITS), []
+        past = np.append(earlier, values[:start])
+        limits, faults = choose_limits(random, past, values[start:stop], NEW_LIMITS), []
         weights = np.array(
             [limit.weight * np.clip(limit.margin, 0.03, 3) ** tilt for limit in limits]
         )
@@ -160,20 +164,28 @@ def real(random: Generator, values: Floats, step_ms: int, first_step: int) -> It
     """Pieces of a series, perhaps read less often. Each starts afresh, so has records to break."""
     every = random.choice([1, 1, 1, 2, 3, 6])
     values, step_ms, first_step = values[::every], int(step_ms * every), first_step // every
+    piece = NOTHING
     while len(values) > 200:
+        earlier = piece if random.random() < 0.6 else NOTHING
         length = int(log_uniform(random, 400, 12_000))
         piece, values = values[:length], values[length:]
         starts = np.cumsum(40 + random.exponential(len(piece) ** 0.75, 50)).astype(int)
+        if len(earlier):
+            starts[0] = 30
         # Real series pass near thresholds by themselves. What they lack is runs to far ones.
-        stretches = follow(random, piece, starts[starts < len(piece)].tolist(), 32, 1 / 500, 1)
+        stretches = follow(
+            random, piece, starts[starts < len(piece)].tolist(), 32, 1 / 500, 1, earlier
+        )
         yield Case("real", piece, stretches, step_ms, first_step)
         first_step += length
 
 
 def healthy(random: Generator, scale: int, day: int) -> tuple[Floats, list[Stretch]]:
     steps = int(max(scale * log_uniform(random, 12, 120), 100))
-    values = background(random, steps, scale, day)
-    start = max(int(steps * random.uniform(0.05, 0.6)), 30) if random.random() < 0.8 else 30
+    earlier, values = np.split(background(random, 2 * steps, scale, day), 2)
+    start = max(int(steps * random.uniform(0.05, 0.6)), 30)
+    if random.random() < 0.35:  # a rule that is there from the first day
+        return values, follow(random, values, [30], scale / 1.5, 4 / steps, 0.3, earlier)
     return values, follow(random, values, [start], scale / 1.5, 4 / (steps - start), 0.3)
 
 
@@ -211,11 +223,13 @@ def drifting(random: Generator, scale: int, day: int) -> tuple[Floats, list[Stre
 def control_fails(random: Generator, scale: int, day: int) -> tuple[Floats, list[Stretch]]:
     fails_at = int(max(scale * log_uniform(random, 12, 120), 60))
     steps = fails_at + 16 * scale
-    values = controlled(random, steps, scale, fails_at if random.random() < 0.7 else None)
+    values = controlled(random, steps, scale, fails_at if random.random() < 0.6 else None)
     values += background(random, steps, scale, day) * log_uniform(random, 0.0005, 0.05)
     if random.random() < 0.15:  # each clean-up frees a little less
         values += np.arange(steps) / steps * random.uniform(0.2, 1.5)
-    limits = [Limit(1, 1 + log_uniform(random, *margins)) for margins in ((0.01, 0.3), (0.15, 2.5))]
+    limits = [
+        Limit(1, 1 + log_uniform(random, *margins)) for margins in ((0.005, 0.2), (0.15, 2.5))
+    ]
     return values, [Stretch(0, steps, limits, [])]
 
 

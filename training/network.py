@@ -21,7 +21,7 @@ from brinkcast_models.auto.trend.prior import (
 )
 from training.examples import LINE_AT, ORDINARY_AT, WALK_AT, Examples
 
-BATCH, RATE, DECAY = 1024, 3e-3, 0.3
+BATCH, RATE, DECAY = 2048, 3e-3, 0.25
 WHOLE = 2.0  # whether it crosses within a rung counts this many times more, beside when it does
 UNUSED = 0.3  # the weight of the intervals that a rung leaves to the one below
 _LATER = np.triu(np.ones((INTERVALS, INTERVALS), np.float32), 1)  # column's interval than row's
@@ -118,7 +118,7 @@ def gradients(layers: Layers, inputs: NDArray, rows: NDArray) -> Layers:
     return found[::-1]
 
 
-def fit(examples: Examples, turns: int, seed: int = 0) -> Layers:
+def fit(examples: Examples, turns: int, seed: int) -> Layers:
     """By AdamW, at a rate that falls to zero. Rows are drawn as the root of their weight."""
     random, rows = np.random.default_rng(seed), examples.rows.copy()
     rows["weight"] **= 0.5

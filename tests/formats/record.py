@@ -25,10 +25,12 @@ FOLDER = Path(__file__).parent
 STEPS = 411
 VARIANTS = {
     "aggregated": 'step = "2m"\naggregate = "mean"',
+    "driven": 'drivers = ["default"]\nholidays = "DE"',
     "normal": 'model = "drift"\nintervals = "normal"\ncrossing = "marginal"',
     "bootstrap": 'model = "ridge"\nintervals = "bootstrap"\ntransforms = ["log", "diff"]',
 } | {model: f'model = "{model}"' for model in MODELS}
 CONFIG = "keep_forecasts = 1\ntrim = true\n" + HOT
+CONFIG += '[[alerts]]\nname = "long"\nmatch = "naive"\nabove = 55\nlasting = "3m"\n'
 for name, lines in VARIANTS.items():
     CONFIG += f'[[series]]\nmatch = "{name}"\nhorizon = 6\nstale_after = "off"\n{lines}\n'
 

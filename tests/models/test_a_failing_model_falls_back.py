@@ -57,7 +57,7 @@ def test_naive_stands_in_and_says_so_until_a_fresh_start(fault, caplog):
     if isinstance(fault, type):
         assert (record.exc_info[0], fault.__name__ in record.message) == (fault, True)
     else:
-        assert ("far outside" if fault == 1e6 else "not finite") in record.message
+        assert ("errors grew" if fault == 1e6 else "not finite") in record.message
 
 
 def test_a_failure_in_a_gap_falls_back_too():

@@ -32,7 +32,7 @@ def until_live(stream):
 @pytest.fixture(scope="module")
 def past(tmp_path_factory):
     """A Prometheus with four hours of samples, and the time at which they end."""
-    end = int(time.time()) // 60 * 60
+    end = int(time.time() - 30) // 60 * 60  # a step within `delay` of now is not read yet
     minutes = range(end - 4 * 3600, end + 1, 60)
     prometheus = Prometheus(tmp_path_factory.mktemp("past") / "p", "--query.max-samples=5000")
     prometheus.give_past(

@@ -8,7 +8,7 @@ from brinkcast_models.kernels import Array
 ADDED = (
     *("advantage", "blended"),
     *("rungs", "bias", "schedule", "recent_change", "mean_square_change"),
-    *("steep_rise", "steep_fall", "high_at", "low_at"),
+    *("steep_rise", "steep_fall", "high_at", "low_at", "turns"),
 )
 
 

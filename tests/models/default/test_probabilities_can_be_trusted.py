@@ -74,7 +74,6 @@ def test_whatever_comes_in_intervals_are_nested_and_curves_never_fall(script, ho
 
 
 def test_on_random_walks_the_probability_is_near_the_true_one():
-    # The paths alone are off by 0.04. A rule's few outcomes and the prior add the rest.
     peaks = np.sort(np.cumsum(noise(24 * 20_000, 99).reshape(-1, 24), axis=1).max(axis=1))
     errors = []
     for seed in range(6):
@@ -84,8 +83,8 @@ def test_on_random_walks_the_probability_is_near_the_true_one():
         distance = (limits - values[:, None])[1000:]
         truth = 1 - np.searchsorted(peaks, distance) / len(peaks)
         errors.extend((result.probability[1000:] - truth)[(distance > 0) & (distance < 10)])
-    assert np.abs(errors).mean() < 0.075
-    assert abs(np.mean(errors)) < 0.05
+    assert np.abs(errors).mean() < 0.04
+    assert abs(np.mean(errors)) < 0.03
 
 
 def test_on_random_walks_the_point_stays_near_the_last_reading():
@@ -100,6 +99,12 @@ def test_leaving_a_band_on_a_random_walk_matches_a_simulation():
     walks = (np.cumsum(noise(2000, seed)) for seed in range(10))
     curves = [run(walk - walk[-1]).pipeline.crossing(Threshold(3, -5))[0] for walk in walks]
     np.testing.assert_allclose(np.mean(curves, axis=0), truth, atol=0.1)
+
+
+def test_a_band_that_is_often_left_is_not_counted_twice():
+    runs = [run(noise(4000, seed), [Threshold(2.2, -2.2)]) for seed in range(4)]
+    said = np.mean([one.probability[2000:] for one in runs])
+    assert said == pytest.approx(1 - (2 * norm.cdf(2.2) - 1) ** 24, abs=0.07)
 
 
 @pytest.mark.parametrize("within", [3, 24])

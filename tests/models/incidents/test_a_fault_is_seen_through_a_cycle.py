@@ -67,7 +67,7 @@ def test_unattended_counts_on_a_nightly_job_until_it_stops(minute, seed):
 @pytest.mark.parametrize("seed", range(2))
 def test_unattended_counts_on_a_weekly_job(seed):
     values = 40 + (disk(np.arange(7) * 1008 + 20, 45, seed) - 80)
-    said = follow(values, Threshold(above=100, within=576, unattended=True), 10 * MINUTE_MS)
+    said = follow(values, Threshold(above=95, within=576, unattended=True), 10 * MINUTE_MS)
     assert said[900:1000].min() > 0.5  # the first time, nobody could know
     assert said[30 * 144 :].max() < 0.4
 

@@ -41,9 +41,10 @@ def test_each_line_is_the_weighted_least_squares_fit(offset):
 
 @pytest.mark.parametrize("within", [24, 60, 96, 300])
 def test_the_probability_is_the_product_of_the_fitted_networks_hazards(within):
-    values = np.arange(384) / 10 + 0.3 * noise(384)  # ends as every rung is asked
+    values = np.arange(384) / 10 + 0.3 * noise(384)
     limit = values[-1] + within / 10
-    pipeline = run(values, [Threshold(above=limit, within=within)]).pipeline
+    pipeline = run(values).pipeline
+    pipeline.watch([Threshold(above=limit, within=within)])  # asks every rung afresh
     row, survival = pipeline._row.copy(), 1.0
     revisit(row, CROSSING | TREND)  # leaves the ordinary curve
     for rung in range(3):

@@ -30,11 +30,12 @@ TIMING = 0.025  # of the distance: even a line with no scatter leaves this doubt
 SEASONLESS_LINES = np.array([2, 4, 6])
 CHECKPOINTS = np.array([2, 6, 12, STRIDES])  # strides ahead at which the forecast is read
 
-GENERAL, PER_LINE, PER_CHECKPOINT, PER_SEASONLESS, OF_FORECAST = 23, 14, 7, 2, 15
-RISE, TO_EXTREME = 1, 6  # the places of two of a line's features, which the fitting reads
+GENERAL, PER_LINE, PER_CHECKPOINT, PER_SEASONLESS, OF_FORECAST = 29, 14, 7, 2, 15
 FORECAST = GENERAL + PER_LINE * len(LINES)  # from here on, zeros stand for "no forecast"
 _CHECKPOINTS_AT = FORECAST + OF_FORECAST
 _SEASONLESS_AT = _CHECKPOINTS_AT + PER_CHECKPOINT * len(CHECKPOINTS)
+# The fitting weighs its examples by these features. The first two are places among a line's.
+RISE, TO_EXTREME, CROOKEDNESS, CROSSINGS_LEARNT = 1, 6, 22, FORECAST + 14
 FEATURES = _SEASONLESS_AT + PER_SEASONLESS * len(SEASONLESS_LINES)
 
 
@@ -69,7 +70,7 @@ def describe_past(
     """
     ages, reach, room = past.ages, STRIDES * stride_of(rung), room_left(past, limit, side)
     threshold = seen.last + side * room
-    level, _, scatter = lines.fit(seen, ages, _line(rung, LEVEL_LINE))
+    level, _, scatter = lines.fit(seen, ages, line_of(rung, LEVEL_LINE))
     unit = max(side * (threshold - level), 0.0) + scatter + 0.1 * room
     record_at = seen.high_at if side > 0 else seen.low_at
     out[0], out[1] = min(rung, FITTED_RUNGS - 1) / 2 - 1, 1.0 * (rung == 0)
@@ -87,9 +88,10 @@ def describe_past(
     out[16] = squash(side * threshold - near, 0.1 * (near - far))
     out[17] = squash(side * seen.last - near, 0.1 * (near - far))
     out[18] = squash(near - former, 0.1 * (near - far))
+    _describe_turns(seen, threshold, side, unit, past.mean_change, out[23:GENERAL])
     total = best_left = best_rise = best_scatter = 0.0
     for j in range(len(LINES)):
-        k, at = _line(rung, LINES[j]), GENERAL + PER_LINE * j
+        k, at = line_of(rung, LINES[j]), GENERAL + PER_LINE * j
         height, slope, scatter = lines.fit(seen, ages, k)
         left, rise = side * (threshold - height), side * slope * reach
         near, far, former, former_far, over, steepest = _facing(seen, k, side)
@@ -125,6 +127,22 @@ def describe_past(
 
 
 @helper
+def _describe_turns(
+    seen: Record, threshold: float, side: float, unit: float, noise: float, out: Array
+) -> None:
+    count, peaks = seen.turns.counts[int(side < 0)], seen.turns.levels[int(side < 0)]
+    fill(out, 0.0)
+    if count:
+        highest, lowest = max(peaks[0], peaks[1], peaks[2]), min(peaks[0], peaks[1], peaks[2])
+        unevenness = 2 * (highest - lowest) + noise
+        out[0], out[1] = squash(count, 2.0), squash(count, 16.0)
+        out[2] = squash(side * threshold - highest, unevenness)
+        out[3] = squash(side * seen.last - highest, unevenness)
+        out[4] = squash(side * threshold - peaks[0], unit)
+        out[5] = squash(peaks[0] - peaks[2], abs(side * threshold - peaks[0]) + noise)
+
+
+@helper
 def _say(scatter: float, memory: float, reach: int) -> float:
     """A line counts for more, the less its scatter would grow to over the reach."""
     square = clip(scatter, 1e-6, 1e6) ** 2 * (1 + departure.OVERFIT / memory**2)
@@ -138,7 +156,7 @@ def swing_of(past: Record) -> float:
 
 
 @helper
-def _line(rung: int, octaves: int) -> int:
+def line_of(rung: int, octaves: int) -> int:
     return min(2 * rung + octaves, lines.SCALES - 1)
 
 
@@ -167,6 +185,7 @@ def describe_forecast(
     reach, at = STRIDES * stride, FORECAST
     last = min(known, reach) - 1
     trust = squash(learnt.scored, 2.0 * len(row.point))
+    out[0] = min(out[0], 0.0)  # as the third rung, the last that was fitted with a forecast
     out[at], out[at + 1] = 1.0, (last + 1) / reach
     out[at + 2], out[at + 3] = away.share, squash(side * away.slope * reach, unit)
     out[at + 4] = squash(away.recent_error[departure.ORDINARY], 2 * away.usual_error)
@@ -179,7 +198,7 @@ def describe_forecast(
     out[at + 11] = squash(row.scale[0], row.scale[last] / 2)
     out[at + 12] = row.blends[min(2, len(row.blends) - 1)].advantage / 8
     out[at + 13] = squash(row.scale[last], swing_of(trend.past) * math.sqrt(last + 1))
-    out[at + 14] = squash(learnt.base_rate * learnt.scored, 5.0 * len(row.point))
+    out[CROSSINGS_LEARNT] = squash(learnt.base_rate * learnt.scored, 5.0 * len(row.point))
     start, ordinary, published, seasonal, unbiased = 0, -math.inf, -math.inf, -math.inf, -math.inf
     for j in range(len(CHECKPOINTS)):
         end, at = min(CHECKPOINTS[j] * stride, known), _CHECKPOINTS_AT + PER_CHECKPOINT * j
@@ -198,6 +217,6 @@ def describe_forecast(
         out[at + 6] = squash(side * trend.bias.slow[k], 2 * row.lead_errors[k].usual)
         start = end
     for j in range(len(SEASONLESS_LINES)):
-        k, at = _line(rung, SEASONLESS_LINES[j]), _SEASONLESS_AT + PER_SEASONLESS * j
+        k, at = line_of(rung, SEASONLESS_LINES[j]), _SEASONLESS_AT + PER_SEASONLESS * j
         _, slope, scatter = lines.fit(away.seasonless, trend.past.ages, k)
         out[at], out[at + 1] = squash(side * slope * reach, unit), squash(scatter, unit / 4)

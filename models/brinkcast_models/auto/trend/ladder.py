@@ -12,17 +12,20 @@ from typing import TYPE_CHECKING
 
 from brinkcast_models.auto.crossing.calibration import RESOLUTION
 from brinkcast_models.auto.primitives import erase
-from brinkcast_models.auto.trend import candidates, features, prior
+from brinkcast_models.auto.trend import candidates, features, lines, prior
 from brinkcast_models.auto.trend.features import EDGES, INTERVALS, STRIDES, stride_of
 from brinkcast_models.forecast import ETA_QUANTILES
-from brinkcast_models.kernels import Array, Record, fill, helper, layout, mix
+from brinkcast_models.kernels import TINY, Array, Record, fill, helper, layout, mix
 
 if TYPE_CHECKING:
     from brinkcast_models.auto.state import Row
 
 RUNGS = 11  # the last reaches 25 million steps, far beyond the longest line
 FIRST_READING = 30  # fewer are no evidence of a trend
-FURTHEST = 16  # times a series' age; a rung that starts later has nothing to go by
+# A rung that starts later than so many times a series' age has nothing to go by. While readings
+# are few, it is once for every so many of them.
+FURTHEST, READINGS_PER_AGE = 16, 12
+UNSTEADY = 15.0  # at a scatter of one such part of the distance, a whole stride is averaged
 MOVED = 0.1  # of the distance to the threshold; a larger move does not wait for a slow rung
 STILL = 0.1  # of the range; an extreme that is further from its lifelong mean has moved
 
@@ -32,7 +35,8 @@ RUNG = layout(
     hazards=("f4", INTERVALS),
 )
 LADDER = layout(rungs=(RUNG, RUNGS))
-WORK = layout(prior=prior.WORK, unattended=("f4", INTERVALS))
+_HAZARDS = ("f4", INTERVALS)
+WORK = layout(prior=prior.WORK, hazards=_HAZARDS, unattended=_HAZARDS, far_side=_HAZARDS)
 
 
 @helper
@@ -57,28 +61,38 @@ def step(row: Row, t: int, known: int, foreseen: float) -> None:
         return
     is_default = len(row.auto_point) > 0 and len(row.calibrations) > 0
     rungs, count, reached = row.rule_trends[t].rungs, 0, 0
-    while reached < reach and count < RUNGS and reached <= FURTHEST * _age(past):
-        rung, stride = rungs[count], stride_of(count)
-        weighed = known if is_default and reached < known else 0
-        if weighed or _is_due(rung, stride, row.clock.now, distance, past.mean_change):
+    furthest = 2 * past.ages.average[-1] * min(past.ages.readings / READINGS_PER_AGE, FURTHEST)
+    while reached < reach and count < RUNGS and reached <= furthest:
+        rung, weighed = rungs[count], known if is_default and reached < known else 0
+        rate = 1.0 if weighed or not count else _renewal(row, rung, count, distance)
+        if rate:
+            _ask(row, t, below, above, count, weighed)
+            hazards = row.trend_work.ladder.hazards
+            for j in range(INTERVALS):
+                rung.hazards[j] = mix(rung.hazards[j], hazards[j], rate) if rate < 1 else hazards[j]
             rung.asked_at, rung.distance = row.clock.now, distance
-            _ask(row, t, below, above, count, weighed, rung.hazards)
-        count, reached = count + 1, STRIDES * stride - (row.clock.now - rung.asked_at)
+        count, reached = count + 1, STRIDES * stride_of(count) - (row.clock.now - rung.asked_at)
     # Another model's curve stands as it is, and the ladder goes on from its end.
     start = 0 if is_default or rule.unattended else known
     _read_off(row, t, rungs[:count], start, known, foreseen if is_default else 1.0)
 
 
 @helper
-def _age(past: Record) -> float:
-    return 2 * past.ages.average[-1]
+def _renewal(row: Row, rung: Record, index: int, distance: float) -> float:
+    """The share of a slow rung's hazards that new ones replace now.
 
-
-@helper
-def _is_due(rung: Record, stride: int, now: int, distance: float, noise: float) -> bool:
-    """Once in each of its strides, and sooner if the series has made a large move."""
-    moved = abs(distance - rung.distance) > MOVED * rung.distance + 2 * noise
-    return moved or not rung.asked_at or now // stride != rung.asked_at // stride
+    It is asked every so often, or after a large move. The more the series swings about its trend,
+    the more answers are averaged, so that a month's outlook does not follow the time of day.
+    """
+    past, now, stride = row.trend.past, row.clock.now, stride_of(index)
+    scatter = lines.fit(past.observed, past.ages, features.line_of(index, features.LEVEL_LINE))[2]
+    since, period = now - rung.asked_at, max(stride // 4, 4)
+    has_moved = abs(distance - rung.distance) > MOVED * rung.distance + 3 * scatter
+    if has_moved or not rung.asked_at or not 0 <= since <= stride:
+        return 1.0
+    if now // period == rung.asked_at // period:
+        return 0.0
+    return since / (since + stride * min(UNSTEADY * scatter / (distance + TINY), 1.0))
 
 
 @helper
@@ -98,27 +112,40 @@ def reachable(row: Row, rule: Record) -> tuple[float, float]:
 
 
 @helper
-def _ask(row: Row, t: int, below: float, above: float, rung: int, known: int, out: Array) -> None:
+def _ask(row: Row, t: int, below: float, above: float, rung: int, known: int) -> None:
     """Left unattended, a series crosses as it would anyway, or as it would with no clean-ups."""
-    past, other = row.trend.past, row.trend_work.ladder.unattended
-    _hazards(row, t, past.observed, below, above, rung, known, out)
+    past, work = row.trend.past, row.trend_work.ladder
+    _hazards(row, t, past.observed, below, above, rung, known, work.hazards)
     if row.rules[t].unattended and past.unattended.last != past.observed.last:
-        _hazards(row, t, past.unattended, below, above, rung, 0, other)
+        _hazards(row, t, past.unattended, below, above, rung, 0, work.unattended)
         for j in range(INTERVALS):
-            out[j] = max(out[j], other[j])
+            work.hazards[j] = max(work.hazards[j], work.unattended[j])
 
 
 @helper
 def _hazards(
     row: Row, t: int, seen: Record, below: float, above: float, rung: int, known: int, out: Array
 ) -> None:
-    """Of leaving by either side. The ordinary curve speaks for the side that it comes nearer."""
-    work, nearer = row.trend_work.ladder.prior, _nearer_side(row.point[:known], below, above)
-    fill(out, 0.0)
-    for limit, side in ((above, 1.0), (below, -1.0)):
-        if not math.isinf(limit):
-            describe(row, t, seen, limit, side, rung, known * (side == nearer), work)
-            prior.add_hazards(work, out)
+    """Of leaving by either side. The ordinary curve, which covers both, goes with the nearer."""
+    work = row.trend_work.ladder
+    side = -1.0 if math.isinf(above) else _nearer_side(row.point[:known], below, above)
+    near, far = (above, below) if side > 0 else (below, above)
+    describe(row, t, seen, near, side, rung, known, work.prior)
+    covered = prior.fill_hazards(work.prior, out)
+    if not math.isinf(far):
+        describe(row, t, seen, far, -side, rung, 0, work.prior)
+        prior.fill_hazards(work.prior, work.far_side)
+        _add_side(out, work.far_side, 1 - covered)
+
+
+@helper
+def _add_side(hazards: Array, other: Array, share: float) -> None:
+    """A series seldom leaves by both sides, so their chances add up, until little is left."""
+    first = second = before = 1.0
+    for j in range(INTERVALS):
+        first, second = first * (1 - hazards[j]), second * (1 - share * other[j])
+        safe = max(first + second - 1, first * second * min(first, second))
+        hazards[j], before = 1 - safe / before, safe
 
 
 @helper

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from brinkcast_models.auto.trend import turns
 from brinkcast_models.kernels import TINY, Record, helper, layout, mix
 
 SCALES = 21  # the longest reaches back some months of readings a second apart
@@ -39,6 +40,7 @@ LINES = layout(
     former_low=_ROW,
     high_at="f8",  # the count of readings at the highest of all
     low_at="f8",
+    turns=turns.TURNS,
 )
 # What `advance` leaves for `learn`.
 WORK = layout(keep=_ROW, age=_ROW, share=_ROW)
@@ -96,6 +98,7 @@ def learn(lines: Record, ages: Record, work: Record, change: float) -> None:
         lines.low[k] = min(value, mix(lines.low[k], value - TINY, RANGE_RATE[k]))
         lines.former_high[k] = mix(lines.former_high[k], lines.high[k], work.share[k])
         lines.former_low[k] = mix(lines.former_low[k], lines.low[k], work.share[k])
+    turns.follow(lines.turns, value, lines.high[-1] - lines.low[-1])
 
 
 @helper

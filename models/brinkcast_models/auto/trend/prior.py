@@ -13,14 +13,14 @@ from pathlib import Path
 import numpy as np
 
 from brinkcast_models.auto.trend import candidates
-from brinkcast_models.auto.trend.features import FEATURES, INTERVALS
+from brinkcast_models.auto.trend.features import CROSSINGS_LEARNT, FEATURES, INTERVALS
 from brinkcast_models.kernels import Array, Record, clip, helper, layout
 
 # It gives the log odds of each interval's hazard. These have a say of one in a vote, and the logs
 # of the three candidates' says come next. The last two outputs adjust the straight line.
 ORDINARY, WALK, LINE, PEAK, SHARPNESS = range(INTERVALS, INTERVALS + 5)
 SIZES = (FEATURES, 96, 32, SHARPNESS + 1)
-VOTERS, MAX_LOG, MAX_HAZARD = 4, 20.0, 0.999
+VOTERS, MAX_LOG, MAX_HAZARD, MOST_LEARNT = 4, 20.0, 0.999, 0.99
 WEIGHTS_FILE = Path(__file__).with_name("prior.npy")
 
 WORK = layout(
@@ -59,26 +59,34 @@ def _layer(weights: Array, inputs: Array, least: float, out: Array) -> None:
 
 
 @helper
-def add_hazards(work: Record, hazards: Array) -> None:
-    """Join the hazards that `work` describes to these, as of an independent way to cross."""
+def fill_hazards(work: Record, hazards: Array) -> float:
+    """For what `work` describes. Returns the ordinary curve's share in the vote."""
     _layer(FIRST, work.features, 0.0, work.first)
     _layer(SECOND, work.first, 0.0, work.second)
     _layer(OUTPUT, work.second, -math.inf, work.output)
     output = work.output
     candidates.of_straight_line(work.line, output[PEAK], _exp(output[SHARPNESS]), work.straight)
     says = work.says
-    says[0] = 1.0
+    # The more crossings the ordinary curve has learnt from, the less there is to add to it.
+    says[0] = 1 - min(work.features[CROSSINGS_LEARNT], MOST_LEARNT)
     for c in range(1, VOTERS):
         says[c] = _exp(output[ORDINARY + c - 1])
+    says[-1] *= says[0]
+    has_curve = work.ordinary[0] != candidates.UNKNOWN
+    share = has_curve * says[1] / (says[0] + says[1] + says[2] + says[3])
     for j in range(INTERVALS):
         own = 1 / (1 + _exp(-output[j]))
-        ordinary = own if work.ordinary[j] == candidates.UNKNOWN else 1.0 * work.ordinary[j]
+        ordinary = 1.0 * work.ordinary[j]
+        if ordinary == candidates.UNKNOWN:
+            # A curve that ends leaves the rest to the others. With none, the network stands in.
+            ordinary, says[1] = own, 0.0 if has_curve else says[1]
         voters, total, crossing = (own, ordinary, 1.0 * work.walk[j], work.straight[j]), 0.0, 0.0
         for c in range(VOTERS):
             hazard = min(voters[c], MAX_HAZARD)
             total, crossing = total + says[c], crossing + says[c] * hazard
             says[c] *= 1 - hazard  # by Bayes' rule, if no crossing came
-        hazards[j] += (1 - hazards[j]) * crossing / total
+        hazards[j] = crossing / total
+    return share
 
 
 @helper
