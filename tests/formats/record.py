@@ -45,10 +45,14 @@ def contents(redis):
                 yield ["RPUSH", key, *redis.lrange(key, 0, -1)]
             case b"hash":
                 yield ["HSET", key, *_flat(redis.hgetall(key).items())]
+            case b"set":
+                yield ["SADD", key, *sorted(redis.smembers(key))]
             case b"zset":
                 members = redis.zrange(key, 0, -1, withscores=True)
                 yield ["ZADD", key, *_flat((score, member) for member, score in members)]
             case b"stream":
+                if not redis.xlen(key):
+                    yield ["XADD", key, "MAXLEN", 0, "0-1", "gone", ""]
                 for entry_id, fields in redis.xrange(key):
                     yield ["XADD", key, entry_id, *_flat(fields.items())]
                 info = redis.xinfo_stream(key)
