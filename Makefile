@@ -1,7 +1,13 @@
 # Each target sets up .venv from uv.lock first. Python 3.11+ is all that it needs.
 PYTHON ?= python3
 TEST_FLAGS ?= -n 4 --dist loadfile
-BOUNDS_TESTS ?= $(filter-out %/__pycache__/,$(wildcard tests/models/*/))
+# Checked kernels are six times slower. These reach every stage, at many sizes, without the long runs.
+BOUNDS_TESTS ?= $(wildcard tests/models/*/*_oracles.py) \
+  tests/models/default/test_learning_survives_restarts_and_changes.py \
+  tests/models/default/test_probabilities_can_be_trusted.py::test_whatever_comes_in_intervals_are_nested_and_curves_never_fall \
+  tests/models/incidents/test_a_threshold_has_one_distribution.py::test_rules_of_every_length_read_off_the_same_curve \
+  tests/models/incidents/test_a_fault_is_seen_through_a_cycle.py::test_unattended_does_not_count_on_a_person_who_comes_about_daily \
+  tests/models/drivers/test_drivers_correct_the_forecast.py::test_a_leading_driver_sharpens_the_point_and_the_intervals
 
 UV := $(if $(shell uv --version 2>/dev/null),uv,.tools/bin/uv)
 # --inexact leaves other packages alone, so `make demo` does not remove the test tools.
@@ -16,7 +22,7 @@ unexport PYTHONDONTWRITEBYTECODE
 help:
 	@echo 'make demo         run the service and dashboard on sample feeds (DEMO_FLAGS="--for 30s")'
 	@echo 'make test         run the tests (TEST_FLAGS="tests/engine")'
-	@echo 'make test-bounds  run the tests of the default model, with every index checked'
+	@echo 'make test-bounds  run tests of the default model, with every index checked'
 	@echo 'make test-lowest  start the service with the oldest dependencies that are allowed'
 	@echo 'make lint         check style, types and import layers'
 	@echo 'make bench        measure the service on this machine (BENCH_FLAGS="race memory")'

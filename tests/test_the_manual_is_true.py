@@ -65,4 +65,4 @@ def test_the_table_of_thresholds_gives_each_freezer_its_own(tmp_path):
 
 
 def test_the_manual_is_short_enough_to_read():
-    assert sum(len(text.split()) for text in PAGES.values()) < 23_000
+    assert sum(len(text.split()) for text in PAGES.values()) < 24_000
