@@ -25,7 +25,9 @@ def alerts(level, upstream):
 
 def test_a_first_flood_is_foreseen_by_hours_and_its_alert_names_the_gauge():
     level, upstream = river(np.random.default_rng(0), 40)
-    firing, breached, resolved = alerts(level, upstream)
+    # A series' first days are history in the recipe: their first rise can pass for a flood.
+    later = [one for one in alerts(level, upstream) if one["time_ms"] > 7 * DAY * QUARTER_MS]
+    firing, breached, resolved = later
     assert (firing["state"], resolved["state"]) == ("firing", "resolved")
     assert breached["time_ms"] == np.argmax(level > BANK) * QUARTER_MS
     assert breached["time_ms"] - firing["time_ms"] >= TRAVEL // 2 * QUARTER_MS

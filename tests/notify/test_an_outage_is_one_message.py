@@ -103,6 +103,7 @@ def test_with_no_stale_series_it_reaches_those_whom_it_concerns(
     ]
     series = [{"match": NAMES[1], "labels": {"team": "lab"}}]
     first = own(*receivers, sources=SOURCES, series=series)
+    hook.await_series("plant", "stale")  # no alert prompts it, so it comes in its own time
     assert settled() == [("plant", "stale")]
     until(lambda: others.accepted)
     first.stop()
