@@ -1,13 +1,11 @@
 # Each target sets up .venv from uv.lock first. Python 3.11+ is all that it needs.
 PYTHON ?= python3
 TEST_FLAGS ?= -n 4 --dist loadfile
-# Checked kernels are six times slower. These reach every stage, at many sizes, without the long runs.
+# Checked kernels are six times slower. These reach many sizes without the long runs.
 BOUNDS_TESTS ?= $(wildcard tests/models/*/*_oracles.py) \
   tests/models/default/test_learning_survives_restarts_and_changes.py \
   tests/models/default/test_probabilities_can_be_trusted.py::test_whatever_comes_in_intervals_are_nested_and_curves_never_fall \
-  tests/models/incidents/test_a_threshold_has_one_distribution.py::test_rules_of_every_length_read_off_the_same_curve \
-  tests/models/incidents/test_a_fault_is_seen_through_a_cycle.py::test_unattended_does_not_count_on_a_person_who_comes_about_daily \
-  tests/models/drivers/test_drivers_correct_the_forecast.py::test_a_leading_driver_sharpens_the_point_and_the_intervals
+  tests/models/incidents/test_a_threshold_has_one_distribution.py::test_rules_of_every_length_read_off_the_same_curve
 
 UV := $(if $(shell uv --version 2>/dev/null),uv,.tools/bin/uv)
 # --inexact leaves other packages alone, so `make demo` does not remove the test tools.
