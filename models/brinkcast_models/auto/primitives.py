@@ -64,6 +64,16 @@ def add_products(sums: Array, row: Array, weight: Any, keep: Any, least: Any) ->
             sums[d, i] = keep * sums[d, i] + (weight * row[i] * row[(i + d) % size] + least)
 
 
+@_primitive(2 * LANES)
+def weigh_rows(rows: Array, weights: Array, out: Array) -> None:
+    """The last row, plus each other one times its weight, in order. All float32."""
+    for j in range(len(out)):
+        out[j] = rows[-1, j]
+    for i in range(len(weights)):
+        for j in range(len(out)):
+            out[j] += weights[i] * rows[i, j]
+
+
 @_primitive(LANES)
 def subtract_multiple(target: Array, source: Array, start: int, factor: float) -> None:
     """For the `LANES` float64s from `start` on."""

@@ -33,6 +33,8 @@ _REQUIRED = (
     JITCodeLibrary._optimize_final_module,
     JITCodeLibrary._optimize_functions,
     JITCPUCodegen._module_pass_manager,
+    cgutils.alloca_once_value,
+    cgutils.for_range,
     cgutils.for_range_slice,
     cgutils.memset,
 )
@@ -299,6 +301,29 @@ def _add_products(size: int, context: Any, builder: Any, sig: Any, arguments: An
     return context.get_dummy_value()
 
 
+def _weigh_rows(size: int, context: Any, builder: Any, sig: Any, arguments: Any) -> Any:
+    """The sums stay in registers, where numba would store and load them for every row."""
+    (count,), (width,) = sig.args[1].shape, sig.args[2].shape  # both are fields of records
+    parts = [(start, min(size, width - start)) for start in range(0, width, size)]
+
+    def pointers(argument: int, row: Any) -> list[Any]:
+        at = partial(_vectors, context, builder, sig.args[argument], arguments[argument])
+        first = builder.mul(row, row.type(width))
+        return [at(length, builder.add(first, row.type(start))) for start, length in parts]
+
+    last = (builder.load(part, align=4) for part in pointers(0, cgutils.intp_t(count)))
+    sums = [cgutils.alloca_once_value(builder, part) for part in last]
+    with cgutils.for_range(builder, cgutils.intp_t(count)) as loop:
+        place = _vectors(context, builder, sig.args[1], arguments[1], 1, loop.index)
+        weight = builder.load(place, align=4)
+        for total, part, (_, length) in zip(sums, pointers(0, loop.index), parts, strict=True):
+            term = builder.fmul(_pick(builder, weight, [0] * length), builder.load(part, align=4))
+            builder.store(builder.fadd(builder.load(total), term), total)
+    for total, part in zip(sums, pointers(2, cgutils.intp_t(0)), strict=True):
+        builder.store(builder.load(total), part, align=4)
+    return context.get_dummy_value()
+
+
 def _subtract_multiple(size: int, context: Any, builder: Any, sig: Any, arguments: Any) -> Any:
     target, source = (
         _vectors(context, builder, sig.args[i], arguments[i], size, arguments[2]) for i in range(2)
@@ -328,6 +353,7 @@ _INSTRUCTIONS = {
     "leading_zeros": (types.int64, _leading_zeros),
     "trailing_zeros": (types.int64, _trailing_zeros),
     "add_products": (types.none, _add_products),
+    "weigh_rows": (types.none, _weigh_rows),
     "subtract_multiple": (types.none, _subtract_multiple),
     "erase": (types.none, _erase),
     "prefetch": (types.none, _prefetch),

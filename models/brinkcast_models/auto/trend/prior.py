@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from brinkcast_models.auto.primitives import weigh_rows
 from brinkcast_models.auto.trend import candidates
 from brinkcast_models.auto.trend.features import CROSSINGS_LEARNT, FEATURES, INTERVALS
 from brinkcast_models.kernels import Array, Record, clip, helper, layout
@@ -48,12 +49,7 @@ FIRST, SECOND, OUTPUT = load_layers()
 
 @helper
 def _layer(weights: Array, inputs: Array, least: float, out: Array) -> None:
-    for j in range(len(out)):
-        out[j] = weights[-1, j]
-    for i in range(len(inputs)):
-        given, row = inputs[i], weights[i]
-        for j in range(len(out)):
-            out[j] += given * row[j]
+    weigh_rows(weights, inputs, out)
     for j in range(len(out)):
         out[j] = max(out[j], np.float32(least))
 
