@@ -1,3 +1,5 @@
+from dataclasses import astuple
+
 import numpy as np
 import pytest
 import scoringrules
@@ -5,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from brinkcast_models.evaluation import scores
+from brinkcast_models.evaluation.accuracy import Scale, Scorecard
+from brinkcast_models.evaluation.losses import Block, crps_normal
 from brinkcast_models.evaluation.reliability import Reliability
 
 rng = np.random.default_rng(1)
@@ -16,48 +19,64 @@ def central_intervals(distribution, levels):
     return np.array([distribution.interval(level) for level in levels]).swapaxes(0, 1)
 
 
-@pytest.mark.parametrize("share", [0.025, 0.5, 0.9])
-def test_quantile_score(share):
-    expected = scoringrules.quantile_score(OUTCOME, MEAN, share, backend="numpy")
-    assert scores.quantile_score(OUTCOME, MEAN, share) == pytest.approx(expected)
+def score(outcome, point, lower, upper, levels, sigma=1.0):
+    """Of forecasts for one step, for each of which the point was also the last value."""
+    forecasts, origins = np.vstack([point, *lower, *upper]).T[:, :, None], np.arange(len(point))
+    scorecard = Scorecard(levels)
+    scorecard.add(Block(origins, forecasts, point, sigma + 0 * point, origins + 1, outcome))
+    return scorecard.overall(Scale(1.0, 1.0))
+
+
+def oracle(name, *arguments):
+    return getattr(scoringrules, name)(*arguments, backend="numpy").mean()
 
 
 @pytest.mark.parametrize("level", [0.8, 0.95])
-def test_winkler(level):
-    bounds = MEAN - SIGMA, MEAN + 2 * SIGMA
-    expected = scoringrules.interval_score(OUTCOME, *bounds, 1 - level, backend="numpy")
-    assert scores.winkler(OUTCOME, *bounds, level) == pytest.approx(expected)
-
-
-def test_crps_of_a_normal():
-    expected = scoringrules.crps_normal(OUTCOME, MEAN, SIGMA, backend="numpy")
-    assert scores.crps_normal(OUTCOME, MEAN, SIGMA) == pytest.approx(expected)
+def test_quantile_and_winkler_scores(level):
+    lower, upper, tail = MEAN - SIGMA, MEAN + 2 * SIGMA, (1 - level) / 2
+    found = score(OUTCOME, MEAN, [lower], [upper], [level], SIGMA).intervals[repr(level)]
+    expected = [
+        oracle("quantile_score", OUTCOME, lower, tail),
+        oracle("quantile_score", OUTCOME, upper, 1 - tail),
+        own := oracle("interval_score", OUTCOME, lower, upper, 1 - level),
+        1
+        - own
+        / oracle("interval_score", OUTCOME, *stats.norm(MEAN, SIGMA).interval(level), 2 * tail),
+    ]
+    assert astuple(found)[2:] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("levels", [(0.8,), (0.8, 0.95), (0.5, 0.9, 0.99)])
 def test_crps_from_the_intervals_of_a_normal_is_within_one_percent(levels):
     bounds = central_intervals(stats.norm(MEAN, SIGMA), levels)
-    exact = scoringrules.crps_normal(OUTCOME, MEAN, SIGMA, backend="numpy")
-    found = scores.crps_from_intervals(OUTCOME, MEAN, *bounds, levels)
-    assert found.mean() == pytest.approx(exact.mean(), rel=0.01)
+    exact = oracle("crps_normal", OUTCOME, MEAN, SIGMA)
+    found = score(OUTCOME, MEAN, *bounds, levels, SIGMA)
+    assert found.crps == pytest.approx(exact, rel=0.01)
+    assert found.crps / (1 - found.crps_skill) == pytest.approx(exact)  # the naive forecast's
 
 
 def test_crps_from_the_intervals_of_a_skewed_distribution_is_within_two_percent():
     distribution, levels = stats.expon(scale=SIGMA), (0.8, 0.95)
     outcome = distribution.rvs(random_state=2)
-    exact = scoringrules.crps_exponential(outcome, 1 / SIGMA, backend="numpy")
-    bounds = central_intervals(distribution, levels)
-    found = scores.crps_from_intervals(outcome, distribution.median(), *bounds, levels)
-    assert found.mean() == pytest.approx(exact.mean(), rel=0.02)
+    found = score(outcome, distribution.median(), *central_intervals(distribution, levels), levels)
+    assert found.crps == pytest.approx(oracle("crps_exponential", outcome, 1 / SIGMA), rel=0.02)
+
+
+def test_a_withheld_level_is_not_scored_and_leaves_the_crps_to_the_others():
+    lower, upper = central_intervals(stats.norm(MEAN, SIGMA), (0.8, 0.95))
+    alone = score(OUTCOME, MEAN, lower[:1], upper[:1], (0.8,))
+    lower[1] = upper[1] = np.nan
+    found = score(OUTCOME, MEAN, lower, upper, (0.8, 0.95))
+    assert (found.crps, found.intervals["0.8"]) == (alone.crps, alone.intervals["0.8"])
+    assert np.isnan(astuple(found.intervals["0.95"])).all()
 
 
 @given(st.floats(-1e9, 1e9), st.floats(-1e9, 1e9))
 def test_crps_of_a_certain_forecast_is_the_absolute_error(outcome, point):
-    outcome, point = np.array([outcome]), np.array([point])
-    from_intervals = scores.crps_from_intervals(outcome, point, point[None], point[None], [0.8])
-    assert from_intervals == pytest.approx(abs(outcome - point))
-    with np.errstate(all="ignore"):
-        assert scores.crps_normal(outcome, point, np.zeros(1)) == abs(outcome - point)
+    points = np.array([point])
+    found = score(np.array([outcome]), points, [points], [points], [0.8])
+    assert found.crps == pytest.approx(abs(outcome - point))
+    assert crps_normal(outcome - point, 0.0) == abs(outcome - point)
 
 
 def test_brier_score_and_bins_add_up_over_parts():

@@ -1,6 +1,8 @@
 """The unit of input."""
 
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from itertools import repeat
+from typing import Any, NamedTuple
 
 
 class Reading(NamedTuple):
@@ -10,3 +12,8 @@ class Reading(NamedTuple):
     timed: bool = True  # False: the producer gave no time, so `time_ms` is the arrival
     features: dict[str, float] | None = None  # the entry's other numeric fields
     loaded: bool = False  # sent as history, by `feed` or a source, and not by a live device
+
+
+def readings_of(*columns: Iterable[Any]) -> Iterator[Reading]:
+    """From a column for every field. It takes a third of the time of `Reading(...)` for each."""
+    return map(tuple.__new__, repeat(Reading), zip(*columns, strict=False))

@@ -25,8 +25,6 @@ from brinkcast_models.kernels import Array
 from brinkcast_models.pipeline import row_of, set_status
 
 _FEWEST_DEFERRED = 8  # readings; the compiled call for many takes as long to set up as these do
-# In a table. Fewer cost more calls for each reading; more keep the event loop waiting too long.
-_MOST_FIGURES = 2**16
 
 # What is known of a forecast before the model's step. A NamedTuple would take four times as long.
 Row = tuple[
@@ -56,7 +54,7 @@ class Forecasts:
     """A table of forecasts of one format. Those of one series are in the order of its readings."""
 
     def __init__(self, form: ForecastFormat, room: int) -> None:
-        self.format, self.room = form, min(max(1, _MOST_FIGURES // form.width), room)
+        self.format, self.room = form, room
         self.rows: list[Row] = []
         self.runs: list[tuple[Judge, int]] = []  # a series, and the first of its rows in a run
         self.lines = np.empty((self.room, form.width))  # the figures of each row
@@ -99,6 +97,9 @@ class ReadingBatch:
     A subclass says what becomes of the results. They do not depend on where batches are cut.
     """
 
+    # In a table. Fewer cost more calls for each reading; more keep an event loop waiting too long.
+    most_figures = 2**16
+
     def __init__(
         self,
         readings: Sequence[Reading],
@@ -129,7 +130,8 @@ class ReadingBatch:
             self._model, self._is_deferred = model, self.defers and model.can_defer
             key = model.format, self._is_deferred
             if not (table := self._tables.get(key)):
-                table = self._tables[key] = Forecasts(model.format, len(self.readings))
+                room = min(max(1, self.most_figures // model.format.width), len(self.readings))
+                table = self._tables[key] = Forecasts(model.format, room)
             table.runs.append((series, len(table.rows)))
             self._table = table
         table = self._table

@@ -18,7 +18,7 @@ from brinkcast.core.limits import (
     check_name,
     quote,
 )
-from brinkcast.core.reading import Reading
+from brinkcast.core.reading import Reading, readings_of
 from brinkcast.core.times import MILLISECONDS, parse_time, to_iso
 from brinkcast.ingest import prometheus, senml
 from brinkcast.ingest.layout import Layout, is_feature_name
@@ -116,8 +116,7 @@ class Decoder:
         if loaded and set(loaded) != {b"1"}:
             return None
         constants = map(repeat, (bool(stamps), None, bool(loaded)))
-        fields = zip(map(texts.__getitem__, names), times_ms, values, *constants, strict=False)
-        return list(map(tuple.__new__, repeat(Reading), fields))
+        return list(readings_of(map(texts.__getitem__, names), times_ms, values, *constants))
 
     def _read_times(self, stamps: list[bytes]) -> list[int]:
         lengths = set(map(len, stamps))

@@ -233,6 +233,8 @@ class Recorder:
 
 
 class _Batch(ReadingBatch):
+    most_figures = 2**18
+
     def __init__(self, recorder: Recorder, readings: Sequence[Reading], runner: Runner) -> None:
         super().__init__(readings, [runner.now_ms] * len(readings), runner.max_future_ms)
         self._recorder = recorder

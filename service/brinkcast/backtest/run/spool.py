@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pickle
 from array import array
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -15,7 +15,7 @@ from tempfile import TemporaryFile, gettempdir
 from typing import IO, Any
 
 from brinkcast.core.errors import BrinkcastError
-from brinkcast.core.reading import Reading
+from brinkcast.core.reading import Reading, readings_of
 
 _SORTED_AT_ONCE = 50_000  # readings
 _BATCH = 4096  # readings that are applied together, or whose messages are sorted together
@@ -86,25 +86,26 @@ class Readings:
         twin._left_out = names
         return twin
 
-    def between(self, start: int, stop: int) -> Iterator[tuple[int, Reading]]:
-        first = bisect_right(self._starts, start) - 1
-        pieces = chain.from_iterable(map(self._load, self._places[first:]))
-        return islice(pieces, start - self._starts[first], stop - self._starts[first])
-
-    def batches(
-        self, start: int, stop: int
-    ) -> Iterator[tuple[tuple[int, ...], tuple[Reading, ...]]]:
-        numbered = self.between(start, stop)
-        while batch := list(islice(numbered, _BATCH)):
-            orders, readings = zip(*batch, strict=True)
+    def batches(self, start: int, stop: int) -> Iterator[tuple[list[int], list[Reading]]]:
+        """The orders and the readings between these places."""
+        orders: list[int] = []
+        readings: list[Reading] = []
+        for piece in range(bisect_right(self._starts, start) - 1, bisect_left(self._starts, stop)):
+            own = slice(max(start - self._starts[piece], 0), stop - self._starts[piece])
+            more, columns = self._spool.get(self._places[piece])
+            orders += more[own]
+            readings += self._joined([column[own] for column in columns])
+            while len(orders) >= _BATCH:
+                yield orders[:_BATCH], readings[:_BATCH]
+                del orders[:_BATCH], readings[:_BATCH]
+        if orders:
             yield orders, readings
 
-    def _load(self, place: int) -> Iterator[tuple[int, Reading]]:
-        orders, columns = self._spool.get(place)
+    def _joined(self, columns: list[Any]) -> Iterator[Reading]:
         for features in columns[_FEATURES] if self._left_out else ():
             for name in self._left_out if features else ():
                 features.pop(name, None)
-        return zip(orders, map(Reading, repeat(self.name), *columns), strict=True)
+        return readings_of(repeat(self.name), *columns)
 
 
 def sort_by_series(readings: Iterable[Reading], spool: Spool) -> list[Readings]:

@@ -114,7 +114,7 @@ class Drill:
             steps = learnt(rows[1:])[["time_ms", "value"]].tolist()
             return (Reading(readings.name, time_ms, value) for time_ms, value in steps)
         first, last = rows["reading"][[0, -1]].tolist()
-        return (reading for _, reading in readings.between(first + 1, last + 1))
+        return (reading for _, batch in readings.batches(first + 1, last + 1) for reading in batch)
 
 
 def score_drill(results: Sequence[FaultResult], own: float, tried: Sequence[float]) -> DrillScores:

@@ -14,14 +14,15 @@ from numpy.typing import NDArray
 from brinkcast.backtest.run.timeline import BREAK, Rows, Timeline, in_span, joined, learnt
 from brinkcast.settings.series import SeriesSettings
 from brinkcast_models.evaluation import decomposition
-from brinkcast_models.evaluation.accuracy import Block, Scale, Scorecard
+from brinkcast_models.evaluation.accuracy import Scale, Scorecard
 from brinkcast_models.evaluation.decomposition import FEWEST_CYCLES, Decomposition
+from brinkcast_models.evaluation.losses import Block
 from brinkcast_models.evaluation.scores import ratio
 from brinkcast_models.forecast import Floats
 from brinkcast_models.point.season import find_season, known_season
 from brinkcast_models.spec import Spec
 
-_BLOCK_OUTCOMES = 1 << 13  # scored at a time; small enough to stay in the processor's cache
+_BLOCK_OUTCOMES = 1 << 15  # are awaited before any is scored, as each call has its cost
 _MOST_OUTCOMES_A_READING = 100
 _MOST_RESIDUALS = 200_000
 _MOST_DECOMPOSED = 50_000  # steps
@@ -71,7 +72,7 @@ class ForecastScorer:
         self._scorable += len(scorable)
         if len(chosen):
             own = forecasts[is_read.cumsum()[chosen] - 1]
-            self._waiting.append(_Waiting(rows[chosen], sigmas[chosen], own))
+            self._waiting.append(_Waiting(rows.take(chosen), sigmas[chosen], own))
             self._count += len(chosen)
         if self._waiting:
             self._outcomes.append(outcomes)
@@ -106,27 +107,17 @@ class ForecastScorer:
             ready.append(waiting.popleft())
         if not ready:
             return
-        origins, since = joined([each.origins for each in ready]), joined(self._outcomes)
-        sigmas = np.concatenate([each.sigmas for each in ready])
-        forecasts = np.concatenate([each.forecasts for each in ready])
-        size = _BLOCK_OUTCOMES // self._horizon
-        for part in np.array_split(np.arange(len(origins)), max(len(origins) // size, 1)):
-            self._score_block(_Waiting(origins[part], sigmas[part], forecasts[part]), since)
-        self._count -= len(origins)
+        since = joined(self._outcomes)
+        for span, scorecard in self.scorecards.items():
+            outcomes = [since[name][in_span(since, span)] for name in ("position", "value")]
+            for origins, sigmas, forecasts in ready:
+                # Readings are in order, so those of a span lie together.
+                own = slice(*np.searchsorted(origins["reading"], [span.start, span.stop]))
+                positions, values = origins["position"][own], origins["value"][own]
+                scorecard.add(Block(positions, forecasts[own], values, sigmas[own], *outcomes))
+        self._count -= sum(len(each.origins) for each in ready)
         oldest = waiting[0].origins["position"].item(0) if waiting else math.inf
         self._outcomes = [since[np.searchsorted(since["position"], oldest) :]]
-
-    def _score_block(self, block: _Waiting, since: Rows) -> None:
-        origins, positions = block.origins, np.ascontiguousarray(since["position"])
-        wanted = origins["position"][:, None] + np.arange(1, self._horizon + 1)
-        found = np.searchsorted(positions, wanted).clip(max=len(since) - 1)
-        observed = positions[found] == wanted
-        lines = np.ascontiguousarray(block.forecasts.swapaxes(0, 1))
-        lower, upper = np.split(lines[1:], 2)
-        for span, scorecard in self.scorecards.items():
-            usable = observed & in_span(origins, span)[:, None] & in_span(since, span)[found]
-            outcome = np.where(usable, since["value"][found], np.nan)
-            scorecard.add(Block(outcome, lines[0], lower, upper, origins["value"], block.sigmas))
 
 
 @np.errstate(all="ignore")

@@ -143,11 +143,16 @@ def _read_iso(text: str) -> Stamp | None:
 
 
 def _read_dates(texts: list[str], options: ReadOptions, notes: Notes) -> Stamps:
-    stamps = list(map(_read_iso, texts))
-    others = {text: None for text, stamp in zip(texts, stamps, strict=True) if stamp is None}
-    spellings = {text: spelling for text in others if (spelling := take_apart(text))}
-    if not spellings:
-        return stamps
+    stamps = {text: _read_iso(text) for text in dict.fromkeys(texts)}  # a fleet shares its times
+    others = (text for text, stamp in stamps.items() if stamp is None)
+    if spellings := {text: spelling for text in others if (spelling := take_apart(text))}:
+        stamps |= _read_spellings(spellings, options, notes)
+    return list(map(stamps.__getitem__, texts))
+
+
+def _read_spellings(
+    spellings: dict[str, Spelling], options: ReadOptions, notes: Notes
+) -> dict[str, Stamp | None]:
     for text, spelling in spellings.items():
         if spelling.zone_name and spelling.offset_ms is None and not options.timezone:
             raise BrinkcastError(
@@ -163,8 +168,7 @@ def _read_dates(texts: list[str], options: ReadOptions, notes: Notes) -> Stamps:
             f"the dates disagree: {quote(misfit)} cannot be {_ORDER_NAMES[order]}, as the others "
             "are; choose with --date-order dmy or mdy"
         )
-    resolved = {text: _resolve(spelling, order) for text, spelling in spellings.items()}
-    return [stamp or resolved.get(text) for text, stamp in zip(texts, stamps, strict=True)]
+    return {text: _resolve(spelling, order) for text, spelling in spellings.items()}
 
 
 def _resolve(spelling: Spelling, order: str) -> Stamp | None:
