@@ -15,11 +15,11 @@ from brinkcast_models.compiler import build
 from brinkcast_models.compiler.plain import Function
 
 Array = NDArray[Any]
-Record = Any  # one element of a structured array; kernels read its fields as attributes
+# One element of a structured array, or a series' whole `Row`. Kernels read its parts as attributes.
+Record = Any
 # An index of this type cannot count from the end, which lets its loop become vector code.
 unsigned: Any = np.uint64
 
-LARGEST = 1e100  # readings are capped here, so that sums of their squares stay finite
 TINY = 1e-100  # keeps a divisor above zero
 FLOAT32_ROOM = 1e37  # fits a float32, with room to add a few
 

@@ -5,12 +5,10 @@ from __future__ import annotations
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from brinkcast_models.forecast import Floats, Forecast
-
-if TYPE_CHECKING:
-    from brinkcast_models.window import ResidualWindow
+from brinkcast_models.window import ResidualWindow
 
 # Nested dicts and lists of JSON scalars (finite or not) and arrays of numbers or records; no code.
 State = dict[str, Any]

@@ -15,10 +15,10 @@ from brinkcast_models.auto.settings import as_rules, new_row
 from brinkcast_models.auto.state import Row, Shape
 from brinkcast_models.auto.step import EVERYTHING, Steps, revisit, step_many, step_one
 from brinkcast_models.forecast import Floats, Forecast
-from brinkcast_models.kernels import LARGEST, Array, clip
+from brinkcast_models.kernels import Array, clip
 from brinkcast_models.other_parts import OtherParts
 from brinkcast_models.parts import CrossingMethod, Features, IntervalMethod, PointModel, State
-from brinkcast_models.spec import FORMAT, Spec, Threshold
+from brinkcast_models.spec import FORMAT, LARGEST, Spec, Threshold
 
 _SKIM = stages.POINT | stages.SKIMMING
 _BY_RULE = ("curves", "probability", "eta", "brier")

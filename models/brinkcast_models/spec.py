@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 
 MAX_HORIZON = 1000
 MAX_DRIVERS = 32
+LARGEST = 1e100  # readings are capped here, so that sums of their squares stay finite
 FORMAT = 3  # of all stored state, the service's included
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,7 @@ from brinkcast_models.intervals.bounds import root_mean_square
 from brinkcast_models.options import choose
 from brinkcast_models.parts import Transform
 from brinkcast_models.spec import DomainError
-
-if TYPE_CHECKING:
-    from brinkcast_models.window import ResidualWindow
+from brinkcast_models.window import ResidualWindow
 
 TRANSFORMS = ("log", "box-cox", "box-cox:POWER", "diff", "seasonal-diff")
 DIFFERENCES = ("diff", "seasonal-diff")

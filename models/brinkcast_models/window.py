@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import numpy as np
+from typing import Any
 
-from brinkcast_models.auto import codes
-from brinkcast_models.auto.state import Row
 from brinkcast_models.forecast import Floats
 
 
@@ -15,7 +13,7 @@ class ResidualWindow:
     A pipeline makes it, and has brought it up to date by the time that a part gets it.
     """
 
-    def __init__(self, row: Row) -> None:
+    def __init__(self, row: Any) -> None:
         self._row = row
 
     @property
@@ -29,10 +27,4 @@ class ResidualWindow:
         Paths that have not yet reached the horizon are left out. If there are none, as when
         every forecast was exact, the rows are zeros.
         """
-        row = self._row
-        whole, paths = (row.codes != codes.MISSING).any(axis=0), row.open_paths
-        whole[paths["column"][paths["until"] > row.clock["now"]]] = False
-        if not whole.any():
-            seen = row.clock["readings"] - len(row.scale)
-            return np.zeros((min(max(seen, 1), codes.PATHS), len(row.scale)))
-        return codes.RESIDUALS[row.codes.T[whole].astype(np.intp) - codes.MISSING] * row.scale
+        return self._row.past_errors()

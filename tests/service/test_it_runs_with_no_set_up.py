@@ -78,3 +78,11 @@ def test_help_loads_nothing_heavy():
     loaded = set(re.findall(r"\| +(\w+)$", ran.stderr, re.MULTILINE))
     assert "cyclopts" in loaded
     assert not loaded & {"numpy", "numba", "river", "redis", "pydantic", "aiohttp"}
+
+
+def test_a_producer_or_a_watcher_loads_no_compiler():
+    modules = "brinkcast.client, brinkcast.terminal.board, brinkcast.ingest.file_input"
+    call = [BRINKCAST[0], "-c", f"import sys, {modules}; print(*sys.modules)"]
+    loaded = subprocess.run(call, capture_output=True, text=True, check=True).stdout.split()
+    assert "redis" in loaded
+    assert not {"numba", "scipy", "river"}.intersection(loaded)

@@ -3,13 +3,9 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 from brinkcast_models.forecast import Forecast
-from brinkcast_models.kernels import Array, copy_into, helper
-
-if TYPE_CHECKING:
-    from brinkcast_models.auto.state import Row
+from brinkcast_models.kernels import Array, Record, copy_into, helper
 
 # A status is these flags, plus PERCENT times the percentage of warm-up that is done.
 READY, DRIFT, FALLBACK, WITHHELD, PERCENT = (1 << n for n in range(5))
@@ -19,7 +15,7 @@ ARRAYS = (*_LISTS, "lower", "upper", "curves", "eta")
 
 
 @helper
-def status_of(row: Row) -> int:
+def status_of(row: Record) -> int:
     summary, levels = row.summary, len(row.lower)
     flags = READY * summary.ready + DRIFT * summary.drift + FALLBACK * summary.fallback
     is_withheld = levels > 0 and math.isnan(row.lower[levels - 1, 0])
@@ -34,7 +30,7 @@ def show_status(forecast: Forecast, status: int) -> None:
 
 
 @helper
-def write_line(line: Array, row: Row, status: int) -> None:
+def write_line(line: Array, row: Record, status: int) -> None:
     line[0], at = status, 1
     for values in (row.probability, row.brier, row.coverage, row.error_vs_naive, row.point):
         copy_into(line[at : at + len(values)], values)

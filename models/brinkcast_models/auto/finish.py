@@ -3,16 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from brinkcast_models.auto.window import readings_per_residual
 from brinkcast_models.forecast import ETA_QUANTILES
-from brinkcast_models.kernels import Array, clip, fill, helper
-
-if TYPE_CHECKING:
-    from brinkcast_models.auto.state import Row
+from brinkcast_models.kernels import Array, Record, clip, fill, helper
 
 ENOUGH_FOR_CURVES = 9  # residuals; as many as an 80% interval needs
 PLENTY = 200  # with so many, a forecast is ready even if its lowest level is not
@@ -25,7 +21,7 @@ MOST_GRAINS = 1e18  # a number of more is left as it is
 
 
 @helper
-def judge_readiness(row: Row, learning: bool) -> None:
+def judge_readiness(row: Record, learning: bool) -> None:
     summary, residuals, horizon = row.summary, row.window.residuals + 1e-9, len(row.point)
     if learning:
         has_interval = len(row.lower) == 0 or _is_known(row.lower[0], row.upper[0])
@@ -36,7 +32,7 @@ def judge_readiness(row: Row, learning: bool) -> None:
 
 
 @helper
-def known_steps(row: Row) -> int:
+def known_steps(row: Record) -> int:
     """How far ahead the ordinary curves have enough behind them. Near steps are known first."""
     horizon, readings = len(row.point), row.clock.readings
     if row.summary.ready:
@@ -47,7 +43,7 @@ def known_steps(row: Row) -> int:
 
 
 @helper
-def finish_curves(row: Row) -> None:
+def finish_curves(row: Record) -> None:
     """Where a curve is known, it decides the probability and the times that it reaches."""
     rounded = row.settings.rounded
     for t in range(len(row.rules)):
@@ -78,7 +74,7 @@ def short_share(share: float, rounded: bool) -> float:
 
 
 @helper
-def finish_values(row: Row, value: float) -> None:
+def finish_values(row: Record, value: float) -> None:
     settings, totals, bounds = row.settings, row.totals, row.window.bounds
     totals.lowest, totals.highest = min(totals.lowest, value), max(totals.highest, value)
     low, high = settings.minimum, settings.maximum

@@ -10,7 +10,6 @@ has covered too little, and narrows slightly one that has covered too much.
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 from brinkcast_models.auto import codes
 from brinkcast_models.auto.leads import NOTHING
@@ -28,9 +27,6 @@ from brinkcast_models.kernels import (
     mix,
     unsigned,
 )
-
-if TYPE_CHECKING:
-    from brinkcast_models.auto.state import Row
 
 RESIDUALS, LAPLACE, READINGS = range(3)
 CANDIDATES = 3
@@ -62,7 +58,7 @@ PENDING_BOUNDS = layout(point="f8", bounds=("f8", 2), offsets=("f4", 2, CANDIDAT
 
 
 @helper
-def step(row: Row, value: float) -> None:
+def step(row: Record, value: float) -> None:
     """Learn from the reading, then fill `row.lower` and `row.upper`."""
     by_lead = row.lead_errors
     for i in range(len(row.levels)):
@@ -91,7 +87,7 @@ def _track_readings(
 
 
 @helper
-def _learn(row: Row, i: int, value: float) -> None:
+def _learn(row: Record, i: int, value: float) -> None:
     """Every lead is scored when it is due; they take turns to read the window and to vote."""
     clock, level = row.clock, row.levels[i]
     turn = clock.readings % len(row.leads)
@@ -164,7 +160,7 @@ def _hold_vote(learnt: Record, ahead: int, work: Array) -> None:
 
 
 @helper
-def _place_bounds(row: Row, i: int, side: int, out: Array) -> None:
+def _place_bounds(row: Record, i: int, side: int, out: Array) -> None:
     """Between two leads, a bound's distance from the point is interpolated between theirs."""
     level, point, scale = row.levels[i], row.ordinary, row.scale
     sign, floor, ceiling = SIGNS[side], row.window.bounds.floor, row.window.bounds.ceiling

@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from brinkcast_models.auto.point.period_search import FINE
 from brinkcast_models.auto.primitives import prefetch
-from brinkcast_models.kernels import helper
-
-if TYPE_CHECKING:
-    from brinkcast_models.auto.state import Row
+from brinkcast_models.kernels import Record, helper
 
 
 @helper
-def read_ahead(row: Row) -> None:
+def read_ahead(row: Record) -> None:
     """Ask at once for what every step of the default model uses. It changes no result."""
     prefetch(row.auto)
     prefetch(row.searches[FINE])

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 from brinkcast_models.auto.crossing.calibration import ring_stride
 from brinkcast_models.auto.finish import short_share
 from brinkcast_models.auto.leads import NOTHING, is_sampled
-from brinkcast_models.kernels import LARGEST, Record, helper, layout
-
-if TYPE_CHECKING:
-    from brinkcast_models.auto.state import Row
+from brinkcast_models.kernels import Record, helper, layout
+from brinkcast_models.spec import LARGEST
 
 KEEP = 1 - 1 / 1000  # the record looks back over about a thousand readings
 MIN_SCORED = 10.0  # fewer outcomes than this make no record
@@ -33,7 +30,7 @@ RULE_SCORE = layout(
 
 
 @helper
-def step(row: Row, value: float) -> None:
+def step(row: Record, value: float) -> None:
     """Score the reading, and file the finished forecast."""
     _score_leads(row, value)
     for k in range(len(row.leads)):
@@ -48,7 +45,7 @@ def step(row: Row, value: float) -> None:
 
 
 @helper
-def _score_leads(row: Row, value: float) -> None:
+def _score_leads(row: Record, value: float) -> None:
     """Each lead counts for the steps since the lead before, so all steps ahead weigh alike."""
     totals, levels, clock, leads = row.totals, row.level_scores, row.clock, row.leads
     cap = LARGEST
@@ -94,7 +91,7 @@ def _score_rule(score: Record, rule: Record, now: int, value: float, probability
 
 
 @helper
-def report(row: Row) -> None:
+def report(row: Record) -> None:
     totals, rounded = row.totals, row.settings.rounded
     for i in range(len(row.coverage)):
         row.coverage[i] = _mean(row.level_scores[i].total, row.level_scores[i].scored, rounded)

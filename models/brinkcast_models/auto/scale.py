@@ -7,7 +7,6 @@ prior and are learnt per lead, by gamma regression on the absolute errors.
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 from brinkcast_models.auto.elementary import exp, log
 from brinkcast_models.auto.leads import MAX_LEADS, NOTHING
@@ -24,9 +23,6 @@ from brinkcast_models.kernels import (
     mix,
     unsigned,
 )
-
-if TYPE_CHECKING:
-    from brinkcast_models.auto.state import Row
 
 # The features, each the log of a ratio to its usual size. The last three differ at every step.
 CONSTANT, LAST_ERRORS, LEAD_ERRORS, MOVEMENT, CHANGE, TIME_OF_DAY, OVER_LOW, UNDER_HIGH = range(8)
@@ -92,7 +88,7 @@ def hours_per_ms(step_ms: int | None) -> float:
 
 
 @helper
-def learn(row: Row, value: float) -> bool:
+def learn(row: Record, value: float) -> bool:
     """Score the forecasts that are due. True if errors have been of another order for a while."""
     state, clock, leads = row.errors, row.clock, row.leads
     _follow_level(state, value, clock.readings)
@@ -148,7 +144,7 @@ def _follow_last(state: Record, error: float, counted: float) -> None:
 
 
 @helper
-def start_afresh(row: Row) -> None:
+def start_afresh(row: Record) -> None:
     """Forget the sizes of errors."""
     for k in range(len(row.leads)):
         errors = row.lead_errors[k]
@@ -203,7 +199,7 @@ def _feature(size: float, usual: float) -> float:
 
 
 @helper
-def _weigh_shared_features(row: Row) -> None:
+def _weigh_shared_features(row: Record) -> None:
     """Those that the steps near a lead have in common."""
     state, leads, by_lead = row.errors, row.leads, row.lead_errors
     last_errors = _feature(state.last_error, by_lead[0].usual)
@@ -224,7 +220,7 @@ def _weigh_shared_features(row: Row) -> None:
 
 
 @helper
-def forecast(row: Row) -> None:
+def forecast(row: Record) -> None:
     """Fill `row.scale`, and file what each lead will need to learn from it."""
     _weigh_shared_features(row)
     state, point, scale, own = row.errors, row.ordinary, row.scale, row.traced

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from brinkcast_models.auto import arena, intervals, record
-from brinkcast_models.auto.codes import MISSING, PATHS, WORDS
+from brinkcast_models.auto.codes import MISSING, PATHS, RESIDUALS, WORDS
 from brinkcast_models.auto.crossing import calibration
 from brinkcast_models.auto.drift import DRIFT
 from brinkcast_models.auto.fields import copy_fields
@@ -201,6 +201,15 @@ class Row:
         self.rules[:] = rules
         for unknown in (self.curves, self.probability, self.brier):
             unknown.fill(np.nan)
+
+    def past_errors(self) -> Array:
+        """For `ResidualWindow.errors`."""
+        whole, paths = (self.codes != MISSING).any(axis=0), self.open_paths
+        whole[paths["column"][paths["until"] > self.clock["now"]]] = False
+        if not whole.any():
+            seen = self.clock["readings"] - len(self.scale)
+            return np.zeros((min(max(seen, 1), PATHS), len(self.scale)))
+        return RESIDUALS[self.codes.T[whole].astype(np.intp) - MISSING] * self.scale
 
     def copy(self) -> Row:
         twin = Row.__new__(Row)

@@ -24,7 +24,8 @@ from brinkcast_models.auto.sections import HEADER, SERIES, record_reader
 from brinkcast_models.auto.state import READING, Row, row_at
 from brinkcast_models.auto.trend import stage as trend
 from brinkcast_models.calendar import NEVER, local_clock
-from brinkcast_models.kernels import LARGEST, Array, Record, clip, copy_into, helper, kernel
+from brinkcast_models.kernels import Array, Record, clip, copy_into, helper, kernel
+from brinkcast_models.spec import LARGEST
 
 POINT, WINDOW, INTERVALS, CROSSING, TREND, CURVES, RECORD, LEARNING = (1 << n for n in range(8))
 EVERYTHING = 2 * LEARNING - 1

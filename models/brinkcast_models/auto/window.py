@@ -7,7 +7,7 @@ forecast, and the lowest against the lowest. Leads that fall in a block get a ro
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,9 +26,6 @@ from brinkcast_models.kernels import (
     layout,
     scramble,
 )
-
-if TYPE_CHECKING:
-    from brinkcast_models.auto.state import Row
 
 LONG = 96  # steps; up to this horizon, blocks would save nothing
 SINGLES = 24  # steps that keep their own rows at a long horizon, for its short rules
@@ -91,7 +88,7 @@ def readings_per_residual(steps: int) -> int:
 
 
 @helper
-def is_settled(row: Row, steps: int) -> bool:
+def is_settled(row: Record, steps: int) -> bool:
     k = row.between[steps - 1].far
     return row.lead_errors[k].counted > SETTLED * row.leads[k].ahead
 
@@ -106,7 +103,7 @@ def extremes(point: Array, span: Record) -> tuple[int, int]:
 
 
 @helper
-def step(row: Row, reading: Record) -> None:
+def step(row: Record, reading: Record) -> None:
     """Score the reading, take note of the ordinary forecast, and fill `row.scale`."""
     window, clock, settings, point = row.window, row.clock, row.settings, row.ordinary
     for h in range(len(point)):
@@ -130,7 +127,7 @@ def step(row: Row, reading: Record) -> None:
 
 
 @helper
-def _record_residuals(row: Row, value: float) -> None:
+def _record_residuals(row: Record, value: float) -> None:
     now, codes = row.clock.now, row.codes
     for slot in range(len(row.open_paths)):
         path = row.open_paths[slot]
@@ -151,7 +148,7 @@ def _record_residuals(row: Row, value: float) -> None:
 
 
 @helper
-def _residual(row: Row, slot: int, place: int, value: float) -> int:
+def _residual(row: Record, slot: int, place: int, value: float) -> int:
     """A scale that was not yet settled may have been far too small, so today's stands in."""
     path = row.open_paths[slot]
     unit, h = row.path_scales[slot, place] * path.unit, row.clock.now - path.origin - 1
@@ -161,7 +158,7 @@ def _residual(row: Row, slot: int, place: int, value: float) -> int:
 
 
 @helper
-def _open_path(row: Row) -> None:
+def _open_path(row: Record) -> None:
     """Columns are first used in turn, and the first ones again, to clear out the early errors.
 
     After that the next origin and its column are drawn, so that no cycle can keep in step with
@@ -204,7 +201,7 @@ def _open_path(row: Row) -> None:
 
 
 @helper
-def _expect(row: Row, slot: int, place: int, h: int) -> None:
+def _expect(row: Record, slot: int, place: int, h: int) -> None:
     path = row.open_paths[slot]
     row.codes[place, path.column] = MISSING
     row.path_points[slot, place] = row.ordinary[h]
@@ -212,7 +209,7 @@ def _expect(row: Row, slot: int, place: int, h: int) -> None:
 
 
 @helper
-def _empty(row: Row) -> None:
+def _empty(row: Record) -> None:
     row.window.opened, codes = 0, row.codes
     for slot in range(len(row.open_paths)):
         row.open_paths[slot].until = 0

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from brinkcast_models.forecast import Floats, Forecast
 from brinkcast_models.parts import CrossingMethod
 from brinkcast_models.stored import StoredAttributes
-
-if TYPE_CHECKING:
-    from brinkcast_models.window import ResidualWindow
+from brinkcast_models.window import ResidualWindow
 
 
 class Marginal(StoredAttributes, CrossingMethod):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,9 +13,7 @@ from brinkcast_models.parts import IntervalMethod
 from brinkcast_models.point.history import RecentValues
 from brinkcast_models.spec import Spec
 from brinkcast_models.stored import StoredAttributes
-
-if TYPE_CHECKING:
-    from brinkcast_models.window import ResidualWindow
+from brinkcast_models.window import ResidualWindow
 
 FUTURES = 1000
 RESIDUALS_KEPT = 500

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from brinkcast_models.forecast import Floats, Forecast
@@ -12,9 +10,7 @@ from brinkcast_models.parts import IntervalMethod, PointModel
 from brinkcast_models.point.base import Model
 from brinkcast_models.spec import Spec
 from brinkcast_models.stored import StoredAttributes
-
-if TYPE_CHECKING:
-    from brinkcast_models.window import ResidualWindow
+from brinkcast_models.window import ResidualWindow
 
 
 def narrowest(ordered: Floats, level: float) -> tuple[Floats, Floats]:

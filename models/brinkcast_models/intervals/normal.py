@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from statistics import NormalDist
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,9 +14,7 @@ from brinkcast_models.point.base import Model
 from brinkcast_models.point.history import RecentValues
 from brinkcast_models.spec import Spec
 from brinkcast_models.stored import StoredAttributes
-
-if TYPE_CHECKING:
-    from brinkcast_models.window import ResidualWindow
+from brinkcast_models.window import ResidualWindow
 
 RESIDUALS_KEPT = 1000
 

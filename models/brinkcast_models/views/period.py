@@ -7,7 +7,7 @@ from datetime import timedelta
 from typing import NamedTuple
 
 from brinkcast_models.calendar import DAY_MS, HOUR_MS, date_of, day_of, local_clock
-from brinkcast_models.kernels import LARGEST
+from brinkcast_models.spec import LARGEST
 
 MONTH = 0  # as a length, since it has none of its own
 _A_MONDAY_MS = 4 * DAY_MS

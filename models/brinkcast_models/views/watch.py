@@ -11,9 +11,9 @@ import numpy as np
 
 from brinkcast_models import catalog
 from brinkcast_models.forecast import ETA_QUANTILES, Floats
-from brinkcast_models.kernels import LARGEST, Array
+from brinkcast_models.kernels import Array
 from brinkcast_models.pipeline import Pipeline, row_of, skim
-from brinkcast_models.spec import Spec, Threshold
+from brinkcast_models.spec import LARGEST, Spec, Threshold
 from brinkcast_models.views.breach_steps import BreachSteps
 from brinkcast_models.views.paths import count_paths
 from brinkcast_models.views.record import Record

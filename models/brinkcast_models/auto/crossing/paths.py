@@ -10,7 +10,6 @@ The curve is calibrated at the horizon, whatever a rule's `within`, so that rule
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 from brinkcast_models.auto.codes import MISSING, TOP, WORDS, position
 from brinkcast_models.auto.crossing import calibration
@@ -20,16 +19,13 @@ from brinkcast_models.auto.scale import HOURS
 from brinkcast_models.auto.window import extremes, is_settled
 from brinkcast_models.kernels import TINY, Array, Record, clip, fill, helper, mix
 
-if TYPE_CHECKING:
-    from brinkcast_models.auto.state import Row
-
 FEW_PATHS = 8  # with fewer than these, copies of the point forecast make up the number
 NEARBY = 3.0  # in scales; in a block, a step this much safer than the riskiest takes no share
 SURE = 1e-9  # the least survival of a block, so that its log is finite
 
 
 @helper
-def step(row: Row, learning: bool) -> None:
+def step(row: Record, learning: bool) -> None:
     """Fill `row.curves`, having first learnt from the last reading if `learning`."""
     bounds, value = row.window.bounds, row.errors.previous[0]
     for t in range(len(row.rules)):
@@ -47,7 +43,7 @@ def step(row: Row, learning: bool) -> None:
 
 
 @helper
-def count_paths(row: Row, below: float, above: float, curve: Array) -> None:
+def count_paths(row: Record, below: float, above: float, curve: Array) -> None:
     """The raw curve. The point forecast counts as one more path."""
     point, scale, codes, safe = row.ordinary, row.scale, row.codes, row.safe_paths
     crossed_by = 0.0
@@ -94,7 +90,7 @@ def _hazard(highs: Array, lows: Array, safe: Array, lowest: int, highest: int, o
 
 @helper
 def _spread_over_block(
-    row: Row, span: Record, below: float, above: float, hazard: float, curve: Array
+    row: Record, span: Record, below: float, above: float, hazard: float, curve: Array
 ) -> None:
     """Share a block's hazard among its steps, by how near the threshold the forecast is there."""
     point, before = row.ordinary, curve[span.start - 1]
@@ -114,7 +110,7 @@ def _spread_over_block(
 
 
 @helper
-def _learn(row: Row, t: int, distance: float) -> None:
+def _learn(row: Record, t: int, distance: float) -> None:
     learnt, steps, now = row.calibrations[t], len(row.scale), row.clock.now
     calibration.learn_outcomes(
         learnt, row.pending_odds[t], steps, now, distance < 0, row.settings.hours_per_step
@@ -125,7 +121,7 @@ def _learn(row: Row, t: int, distance: float) -> None:
 
 
 @helper
-def _calibrated(row: Row, t: int) -> float:
+def _calibrated(row: Record, t: int) -> float:
     learnt, ring, steps = row.calibrations[t], row.pending_odds[t], len(row.scale)
     now, stride = row.clock.now, calibration.ring_stride(steps, len(ring))
     settled = is_settled(row, steps)  # early errors say little of later ones

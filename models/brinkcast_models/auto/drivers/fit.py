@@ -9,7 +9,8 @@ from __future__ import annotations
 import math
 
 from brinkcast_models.auto.regression import RELATIVE_RIDGE, eliminate
-from brinkcast_models.kernels import LARGEST, TINY, Array, Record, clip, fill, helper, layout, mix
+from brinkcast_models.kernels import TINY, Array, Record, clip, fill, helper, layout, mix
+from brinkcast_models.spec import LARGEST
 
 FADE = 7e-4  # per reading
 CALM_FADE = 0.05  # of that while the drivers are calm, so that the last flood is not forgotten

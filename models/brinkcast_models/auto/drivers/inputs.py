@@ -14,7 +14,8 @@ import numpy as np
 
 from brinkcast_models.auto.point import outliers
 from brinkcast_models.auto.primitives import erase
-from brinkcast_models.kernels import LARGEST, TINY, Array, Record, clip, helper, layout, mix
+from brinkcast_models.kernels import TINY, Array, Record, clip, helper, layout, mix
+from brinkcast_models.spec import LARGEST
 
 MEMORIES = (1.0, 2.5, 5.0, 10.0, 50.0)  # of the means, in steps, up to the usual horizon
 USUAL_HORIZON = 24

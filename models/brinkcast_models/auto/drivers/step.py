@@ -10,7 +10,8 @@ from brinkcast_models.auto.drivers.inputs import TERMS
 from brinkcast_models.auto.leads import MAX_LEADS, NOTHING, advance
 from brinkcast_models.auto.primitives import erase
 from brinkcast_models.auto.state import Row, row_at
-from brinkcast_models.kernels import LARGEST, Array, clip, copy_into, fill, helper, kernel, mix
+from brinkcast_models.kernels import Array, clip, copy_into, fill, helper, kernel, mix
+from brinkcast_models.spec import LARGEST
 
 REFIT = 4 * MAX_LEADS  # readings between a lead's solves
 SERIES = 0  # the first input; the drivers follow

@@ -9,15 +9,11 @@ from __future__ import annotations
 
 import math
 from itertools import accumulate
-from typing import TYPE_CHECKING
 
 from brinkcast_models.auto.leads import MAX_LEADS, NOTHING
 from brinkcast_models.auto.point import running_means, season
 from brinkcast_models.auto.regression import learn_row, predict, regression, solve, vote, work_shape
 from brinkcast_models.kernels import TINY, Array, Record, clip, helper, layout, mix, scramble
-
-if TYPE_CHECKING:
-    from brinkcast_models.auto.state import Row
 
 SEASONS = 3
 # How many experts there are of each kind, in the order of their rows. Every size follows from this.
@@ -122,7 +118,7 @@ def _file(blend: Record, pending: Record, changes: Array, h: int) -> None:
 
 
 @helper
-def update(row: Row, value: float, steps: int) -> None:
+def update(row: Record, value: float, steps: int) -> None:
     """Score and file each blend, given a value `steps` after the last. They take turns to refit."""
     clock, blends, recent = row.auto.clock, row.blends, row.recent
     for back in range(1, min(steps, len(recent))):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 from brinkcast_models.auto.bounds import BOUNDS, follow_bounds
 from brinkcast_models.auto.leads import CLOCK, advance
@@ -18,9 +17,6 @@ from brinkcast_models.auto.point import (
 )
 from brinkcast_models.auto.primitives import erase
 from brinkcast_models.kernels import Array, Record, fill, helper, layout, mix
-
-if TYPE_CHECKING:
-    from brinkcast_models.auto.state import Row
 
 MAX_BRIDGE = period_search.LAGS  # steps of a gap that are filled in; nothing looks further back
 # Readings between refits of the autoregression, and between searches; each costs several readings.
@@ -52,7 +48,7 @@ AUTO = layout(
 
 
 @helper
-def step(row: Row, reading: Record, skimming: bool) -> None:
+def step(row: Record, reading: Record, skimming: bool) -> None:
     """Learn the reading, and leave the forecast in `row.auto_point`.
 
     When `skimming`, only the seasons learn, and the forecast is the reading itself.
@@ -63,7 +59,7 @@ def step(row: Row, reading: Record, skimming: bool) -> None:
 
 
 @helper
-def _try_step(row: Row, reading: Record, skimming: bool) -> bool:
+def _try_step(row: Record, reading: Record, skimming: bool) -> bool:
     """False if the model is spoilt."""
     auto, point, value = row.auto, row.auto_point, reading.inner
     follow_bounds(auto.bounds, value)
@@ -94,7 +90,7 @@ def _try_step(row: Row, reading: Record, skimming: bool) -> bool:
 
 
 @helper
-def _forecast(row: Row, value: float, steps: int) -> None:
+def _forecast(row: Record, value: float, steps: int) -> None:
     auto, point = row.auto, row.auto_point
     _ask_experts(row)
     blend.update(row, auto.outliers.last, steps)
@@ -105,7 +101,7 @@ def _forecast(row: Row, value: float, steps: int) -> None:
 
 
 @helper
-def _start_afresh(row: Row) -> None:
+def _start_afresh(row: Record) -> None:
     erase(row.auto)
     erase(row.searches)
     erase(row.blends)
@@ -115,12 +111,12 @@ def _start_afresh(row: Row) -> None:
 
 
 @helper
-def has_just_restarted(row: Row) -> bool:
+def has_just_restarted(row: Record) -> bool:
     return len(row.auto_point) > 0 and row.auto.recovering == RECOVERY - 1
 
 
 @helper
-def _keep_time(row: Row, reading: Record, steps: int) -> None:
+def _keep_time(row: Record, reading: Record, steps: int) -> None:
     auto, step_ms = row.auto, row.settings.step_ms
     if not auto.anchored:
         auto.anchored, auto.anchor_ms = 1, reading.local_ms % step_ms
@@ -130,7 +126,7 @@ def _keep_time(row: Row, reading: Record, steps: int) -> None:
 
 
 @helper
-def _learn(row: Row, value: float, steps: int) -> None:
+def _learn(row: Record, value: float, steps: int) -> None:
     """Stand-ins for missing steps serve as lags, but only readings are learnt from."""
     auto, seasons = row.auto, row.seasons
     if steps > 1 and auto.means.count:
@@ -155,7 +151,7 @@ def _learn_seasons(seasons: Array, value: float, steps: int) -> None:
 
 
 @helper
-def _push(row: Row, value: float) -> None:
+def _push(row: Record, value: float) -> None:
     """Add a step to the recent history, be it a reading or a stand-in for one."""
     autoregression.push(row.auto.autoregression, value - row.auto.means.last)
     running_means.push(row.auto.means, value)
@@ -163,7 +159,7 @@ def _push(row: Row, value: float) -> None:
 
 
 @helper
-def _bridge(row: Row, value: float, steps: int) -> None:
+def _bridge(row: Record, value: float, steps: int) -> None:
     """Fill the steps before `value` with the best season's shape, tilted to meet both ends."""
     best = cycles.best(row.seasons, row.auto.means.spread)
     guide = row.seasons[max(best, 0)]
@@ -179,7 +175,7 @@ def _bridge(row: Row, value: float, steps: int) -> None:
 
 
 @helper
-def _ask_experts(row: Row) -> None:
+def _ask_experts(row: Record) -> None:
     """Fill `row.changes` with what each expects, from the last value to each step ahead."""
     auto, changes = row.auto, row.changes
     erase(changes)
@@ -204,7 +200,7 @@ def _snap(value: float, floor: float, ceiling: float, grain: float) -> float:
 
 
 @helper
-def usual_values(row: Row) -> int:
+def usual_values(row: Record) -> int:
     """Fill `row.usual` from the best season: its usual value now, then at each step ahead.
 
     Returns which season that is. If none is any good it is -1, and the values are zero. They are

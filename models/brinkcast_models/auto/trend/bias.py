@@ -6,13 +6,8 @@ as a bias, and the forecast plus that bias is the cycle with the fault in it.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from brinkcast_models.auto.leads import MAX_LEADS, NOTHING
 from brinkcast_models.kernels import TINY, Array, Record, helper, layout, mix
-
-if TYPE_CHECKING:
-    from brinkcast_models.auto.state import Row
 
 QUICK_RATE, SLOW_RATE = 0.25, 0.05  # per reading
 
@@ -20,7 +15,7 @@ BIAS = layout(quick=("f8", MAX_LEADS), slow=("f8", MAX_LEADS))
 
 
 @helper
-def learn(row: Row, value: float) -> None:
+def learn(row: Record, value: float) -> None:
     bias, clock = row.trend.bias, row.clock
     for k in range(len(row.leads)):
         if clock.due[k] != NOTHING:

@@ -7,16 +7,13 @@ description is free of the series' unit and of its time scale.
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from brinkcast_models.auto.crossing.calibration import BASE_RESOLUTION, RESOLUTION, log_odds
 from brinkcast_models.auto.trend import bias, departure, lines
-from brinkcast_models.kernels import LARGEST, TINY, Array, Record, clip, fill, helper
-
-if TYPE_CHECKING:
-    from brinkcast_models.auto.state import Row
+from brinkcast_models.kernels import TINY, Array, Record, clip, fill, helper
+from brinkcast_models.spec import LARGEST
 
 # A rung's intervals end after so many strides. Each rung's stride is four times the one before.
 EDGES = np.array([0, 1, 2, 3, 4, 6, 8, 10, 12, 15, 18, 21, 24])
@@ -177,7 +174,7 @@ def _facing(seen: Record, k: int, side: float) -> tuple[float, float, float, flo
 
 @helper
 def describe_forecast(
-    row: Row, t: int, limit: float, side: float, rung: int, known: int, unit: float, out: Array
+    row: Record, t: int, limit: float, side: float, rung: int, known: int, unit: float, out: Array
 ) -> None:
     """Add what the default model expects of the first `known` steps, and how far to trust it."""
     stride, trend, learnt = stride_of(rung), row.trend, row.calibrations[t]

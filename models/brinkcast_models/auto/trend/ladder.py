@@ -8,7 +8,6 @@ before. Multiplied up, they make one curve, which is the same however far it is 
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 from brinkcast_models.auto.crossing.calibration import RESOLUTION
 from brinkcast_models.auto.primitives import erase
@@ -16,9 +15,6 @@ from brinkcast_models.auto.trend import candidates, features, lines, prior
 from brinkcast_models.auto.trend.features import EDGES, INTERVALS, STRIDES, stride_of
 from brinkcast_models.forecast import ETA_QUANTILES
 from brinkcast_models.kernels import TINY, Array, Record, fill, helper, layout, mix
-
-if TYPE_CHECKING:
-    from brinkcast_models.auto.state import Row
 
 RUNGS = 11  # the last reaches 25 million steps, far beyond the longest line
 FIRST_READING = 30  # fewer are no evidence of a trend
@@ -40,7 +36,7 @@ WORK = layout(prior=prior.WORK, hazards=_HAZARDS, unattended=_HAZARDS, far_side=
 
 
 @helper
-def step(row: Row, t: int, known: int, foreseen: float) -> None:
+def step(row: Record, t: int, known: int, foreseen: float) -> None:
     """Settle the curve, probability and times of rule `t`.
 
     Its curve is the ordinary one so far, which holds for the first `known` steps. It is not made
@@ -78,7 +74,7 @@ def step(row: Row, t: int, known: int, foreseen: float) -> None:
 
 
 @helper
-def _renewal(row: Row, rung: Record, index: int, distance: float) -> float:
+def _renewal(row: Record, rung: Record, index: int, distance: float) -> float:
     """The share of a slow rung's hazards that new ones replace now.
 
     It is asked every so often, or after a large move. The more the series swings about its trend,
@@ -96,7 +92,7 @@ def _renewal(row: Row, rung: Record, index: int, distance: float) -> float:
 
 
 @helper
-def reachable(row: Row, rule: Record) -> tuple[float, float]:
+def reachable(row: Record, rule: Record) -> tuple[float, float]:
     """A floor or ceiling holds, unless it may be only the level at which someone steps in.
 
     Nor does one that has moved over the series' life: a rounded cycle that drifts peaks at the
@@ -112,7 +108,7 @@ def reachable(row: Row, rule: Record) -> tuple[float, float]:
 
 
 @helper
-def _ask(row: Row, t: int, below: float, above: float, rung: int, known: int) -> None:
+def _ask(row: Record, t: int, below: float, above: float, rung: int, known: int) -> None:
     """Left unattended, a series crosses as it would anyway, or as it would with no clean-ups."""
     past, work = row.trend.past, row.trend_work.ladder
     _hazards(row, t, past.observed, below, above, rung, known, work.hazards)
@@ -124,7 +120,7 @@ def _ask(row: Row, t: int, below: float, above: float, rung: int, known: int) ->
 
 @helper
 def _hazards(
-    row: Row, t: int, seen: Record, below: float, above: float, rung: int, known: int, out: Array
+    row: Record, t: int, seen: Record, below: float, above: float, rung: int, known: int, out: Array
 ) -> None:
     """Of leaving by either side. The ordinary curve, which covers both, goes with the nearer."""
     work = row.trend_work.ladder
@@ -150,7 +146,14 @@ def _add_side(hazards: Array, other: Array, share: float) -> None:
 
 @helper
 def describe(
-    row: Row, t: int, seen: Record, limit: float, side: float, rung: int, known: int, work: Record
+    row: Record,
+    t: int,
+    seen: Record,
+    limit: float,
+    side: float,
+    rung: int,
+    known: int,
+    work: Record,
 ) -> None:
     """Fill in all that the prior is told."""
     unit = features.describe_past(row.trend.past, seen, limit, side, rung, work.features, work.line)
@@ -169,7 +172,7 @@ def _nearer_side(point: Array, below: float, above: float) -> float:
 
 
 @helper
-def _read_off(row: Row, t: int, rungs: Array, reached: int, known: int, least: float) -> None:
+def _read_off(row: Record, t: int, rungs: Array, reached: int, known: int, least: float) -> None:
     """Walk along the intervals from the step `reached`. Within one, the chance rises evenly."""
     rule, curve, eta = row.rules[t], row.curves[t], row.eta[t]
     crossed = ordinary = curve[reached - 1] if reached else 0.0

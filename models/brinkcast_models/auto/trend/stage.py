@@ -3,15 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 from brinkcast_models.auto import finish
 from brinkcast_models.auto.point import model, period_search
 from brinkcast_models.auto.trend import bias, clean_ups, departure, ladder, lines, past
-from brinkcast_models.kernels import TINY, clip, helper, layout
-
-if TYPE_CHECKING:
-    from brinkcast_models.auto.state import Row
+from brinkcast_models.kernels import TINY, Record, clip, helper, layout
 
 TREND = layout(past=past.PAST, departure=departure.DEPARTURE, bias=bias.BIAS)
 RULE_TREND = ladder.LADDER
@@ -19,7 +15,7 @@ TREND_WORK = layout(lines=lines.WORK, ladder=ladder.WORK)
 
 
 @helper
-def step(row: Row, learning: bool, local_ms: int) -> None:
+def step(row: Record, learning: bool, local_ms: int) -> None:
     """Take the ordinary point, bounds and curves, and move them as far as a new trend calls for.
 
     They move only if they come from the default parts.
@@ -45,7 +41,7 @@ def step(row: Row, learning: bool, local_ms: int) -> None:
 
 
 @helper
-def settle_curves(row: Row) -> None:
+def settle_curves(row: Record) -> None:
     foreseen = _foreseen(row)
     for t in range(len(row.rules)):
         known = 0 if math.isnan(row.curves[t, 0]) else finish.known_steps(row)
@@ -54,7 +50,7 @@ def settle_curves(row: Row) -> None:
 
 
 @helper
-def _foreseen(row: Row) -> float:
+def _foreseen(row: Record) -> float:
     """From 0 to 1 as drivers or a holiday move the forecast by one to two of its usual errors.
 
     The series' own past then knows less than that forecast does, and must not overrule it.
@@ -68,7 +64,7 @@ def _foreseen(row: Row) -> float:
 
 
 @helper
-def skim(row: Row, value: float, steps: int, local_ms: int) -> None:
+def skim(row: Record, value: float, steps: int, local_ms: int) -> None:
     """Only draw the lines through a reading of long ago."""
     trend, work = row.trend, row.trend_work.lines
     if _learn(row, value, steps, local_ms):
@@ -76,14 +72,14 @@ def skim(row: Row, value: float, steps: int, local_ms: int) -> None:
 
 
 @helper
-def _learn(row: Row, value: float, steps: int, local_ms: int) -> int:
+def _learn(row: Record, value: float, steps: int, local_ms: int) -> int:
     settings = row.settings
     is_timed = settings.hours_per_ms > 0 and settings.step_ms <= clean_ups.LONGEST_STEP_MS
     return past.learn(row.trend.past, value, steps, local_ms * is_timed, row.trend_work.lines)
 
 
 @helper
-def _follow(row: Row) -> None:
+def _follow(row: Record) -> None:
     departure.follow(row.trend.departure, row.usual, row.point, row.lower, row.upper, row.levels)
     bounds = row.window.bounds
     for h in range(len(row.point)):
@@ -95,7 +91,7 @@ def _follow(row: Row) -> None:
 
 
 @helper
-def _catch_up(row: Row, learning: bool) -> None:
+def _catch_up(row: Record, learning: bool) -> None:
     """Format 1 had no lines. The period search remembers enough readings to draw them from."""
     searches = row.searches
     reach = max(
