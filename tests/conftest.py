@@ -1,3 +1,5 @@
+import gc
+import importlib
 import os
 
 import pytest
@@ -13,6 +15,17 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+gc.set_threshold(100_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # scanning the libraries' objects again and again would take a tenth of the run
+
+
+@pytest.fixture(scope="session")
+def scoringrules():
+    """It compiles for seconds as it is imported, which only the processes that use it need do."""
+    return importlib.import_module("scoringrules")
 
 
 @pytest.fixture

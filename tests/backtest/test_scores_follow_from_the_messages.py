@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import scoringrules
 from statsmodels.tools import eval_measures
 
 from tests.backtest.running import backtest, minutely, waves
@@ -30,7 +29,7 @@ def cases(messages, values):
 
 
 @pytest.mark.parametrize("every", [1, 7])
-def test_point_and_interval_scores_across_gaps_jitter_and_repeats(tmp_path, every):
+def test_point_and_interval_scores_across_gaps_jitter_and_repeats(tmp_path, every, scoringrules):
     values, jitter = gappy(900), np.random.default_rng(7).integers(0, 4000, 900)
     readings = [(n, t + int(j), v) for (n, t, v), j in zip(minutely(values), jitter, strict=False)]
     readings.insert(301, ("tank", readings[300][1] + 1, 99.0))

@@ -1,7 +1,7 @@
 from playwright.sync_api import sync_playwright
 
 from tests.backtest.running import backtest, minutely, waves
-from tests.support.servers import program
+from tests.support.servers import chromium
 
 NAME = '<img src=x onerror="document.title=1"> & {{ 7*7 }} é'
 CHARTS = {
@@ -18,7 +18,6 @@ CHARTS = {
 
 
 def test_it_answers_draws_and_needs_nothing_else(tmp_path):
-    chromium = program("chromium", "chromium-browser", "google-chrome")
     config = f"[[alerts]]\nname = '{NAME}'\nabove = 58\nwithin = 10"
     found = backtest(
         tmp_path,
@@ -29,7 +28,7 @@ def test_it_answers_draws_and_needs_nothing_else(tmp_path):
     )
     rule = found.rules[0]
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page()
+        page = playwright.chromium.launch(executable_path=chromium()).new_page()
         requests, complaints = [], []
         page.on("request", lambda request: requests.append(request.url))
         page.on("console", lambda message: complaints.append(message.text))

@@ -2,7 +2,6 @@ from dataclasses import astuple
 
 import numpy as np
 import pytest
-import scoringrules
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -27,12 +26,13 @@ def score(outcome, point, lower, upper, levels, sigma=1.0):
     return scorecard.overall(Scale(1.0, 1.0))
 
 
-def oracle(name, *arguments):
-    return getattr(scoringrules, name)(*arguments, backend="numpy").mean()
+@pytest.fixture
+def oracle(scoringrules):
+    return lambda name, *given: getattr(scoringrules, name)(*given, backend="numpy").mean()
 
 
 @pytest.mark.parametrize("level", [0.8, 0.95])
-def test_quantile_and_winkler_scores(level):
+def test_quantile_and_winkler_scores(level, oracle):
     lower, upper, tail = MEAN - SIGMA, MEAN + 2 * SIGMA, (1 - level) / 2
     found = score(OUTCOME, MEAN, [lower], [upper], [level], SIGMA).intervals[repr(level)]
     expected = [
@@ -47,7 +47,7 @@ def test_quantile_and_winkler_scores(level):
 
 
 @pytest.mark.parametrize("levels", [(0.8,), (0.8, 0.95), (0.5, 0.9, 0.99)])
-def test_crps_from_the_intervals_of_a_normal_is_within_one_percent(levels):
+def test_crps_from_the_intervals_of_a_normal_is_within_one_percent(levels, oracle):
     bounds = central_intervals(stats.norm(MEAN, SIGMA), levels)
     exact = oracle("crps_normal", OUTCOME, MEAN, SIGMA)
     found = score(OUTCOME, MEAN, *bounds, levels, SIGMA)
@@ -55,7 +55,7 @@ def test_crps_from_the_intervals_of_a_normal_is_within_one_percent(levels):
     assert found.crps / (1 - found.crps_skill) == pytest.approx(exact)  # the naive forecast's
 
 
-def test_crps_from_the_intervals_of_a_skewed_distribution_is_within_two_percent():
+def test_crps_from_the_intervals_of_a_skewed_distribution_is_within_two_percent(oracle):
     distribution, levels = stats.expon(scale=SIGMA), (0.8, 0.95)
     outcome = distribution.rvs(random_state=2)
     found = score(outcome, distribution.median(), *central_intervals(distribution, levels), levels)
@@ -79,11 +79,11 @@ def test_crps_of_a_certain_forecast_is_the_absolute_error(outcome, point):
     assert crps_normal(outcome - point, 0.0) == abs(outcome - point)
 
 
-def test_brier_score_and_bins_add_up_over_parts():
+def test_brier_score_and_bins_add_up_over_parts(oracle):
     said = np.append(stats.norm.cdf(MEAN - 5)[1:], 1.0)
     happened = OUTCOME > 5
     whole = Reliability.of(said[:700], happened[:700]) + Reliability.of(said[700:], happened[700:])
-    brier = scoringrules.brier_score(happened * 1.0, said, backend="numpy").mean()
+    brier = oracle("brier_score", happened * 1.0, said)
     assert whole.brier == pytest.approx(brier)
     assert whole.brier_skill == pytest.approx(1 - brier / happened.var())
     top, in_top = whole.bins()[-1], said >= 0.9

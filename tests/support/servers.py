@@ -20,6 +20,7 @@ def until(holds, seconds=90, what=None):
     """Wait for a truthy result and return it. The limit only ends a test that would hang."""
     deadline = time.monotonic() + seconds
     while True:
+        began = time.thread_time()
         try:
             if result := holds():
                 return result
@@ -27,7 +28,8 @@ def until(holds, seconds=90, what=None):
             pass
         if time.monotonic() > deadline:
             raise TimeoutError(what() if what else f"nothing after {seconds} s")
-        time.sleep(0.02)
+        # A costly question is asked less often, or it would slow down what it is waiting for.
+        time.sleep(min(0.02 + 10 * (time.thread_time() - began), 0.5))
 
 
 def program(*names):
@@ -38,6 +40,11 @@ def program(*names):
     if os.environ.get("CI"):
         pytest.fail(f"{names[0]} is not installed")
     pytest.skip(f"{names[0]} is not installed")
+
+
+def chromium():
+    """The headless shell opens a page with a third of the work."""
+    return program("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
 
 
 def binary_of(flavour):
@@ -53,8 +60,9 @@ class Server:
         self.call = [binary_of(flavour), *map(str, options)]
         self.call += ["--bind", "127.0.0.1", "--port", str(self.port), "--dir", str(folder)]
         self.call += [] if "--sentinel" in options else ["--save", ""]
-        self.redis = redis.Redis.from_url(self.url, decode_responses=True, protocol=2)
-        self.raw = redis.Redis.from_url(self.url, protocol=2)
+        patient = {"protocol": 2, "socket_timeout": 60}  # other tests share the machine
+        self.redis = redis.Redis.from_url(self.url, decode_responses=True, **patient)
+        self.raw = redis.Redis.from_url(self.url, **patient)
         self.process = None
         if start:
             self.start()

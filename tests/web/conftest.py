@@ -3,7 +3,7 @@ import os
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support.servers import Server, program
+from tests.support.servers import Server, chromium
 from tests.support.service import Stream
 from tests.web import samples
 from tests.web.site import Site
@@ -48,9 +48,8 @@ def filled(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def browser():
-    chromium = program("chromium", "chromium-browser", "google-chrome")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
+        yield playwright.chromium.launch(executable_path=chromium())
 
 
 @pytest.fixture

@@ -59,8 +59,8 @@ def add_losses(block: Block, levels: Sequence[float], sums: Array, extremes: Arr
         raise ValueError("the forecasts or the sums are for other levels")
     firsts = np.searchsorted(block.positions, block.origins, "right")
     work = np.empty(horizon), np.empty((len(sums), horizon)), np.empty((lines, horizon))
-    given = map(np.ascontiguousarray, block)
-    return _add_losses(*given, firsts, _level_table(tuple(levels)), *work, sums, extremes)
+    given = [*map(np.ascontiguousarray, block), firsts, _level_table(tuple(levels)), *work]
+    return _add_losses(sums, extremes, *given)
 
 
 @lru_cache(16)
@@ -79,9 +79,10 @@ def _level_table(levels: tuple[float, ...]) -> Array:
 
 @kernel
 def _add_losses(
+    sums: Array, extremes: Array,
     origins: Array, forecasts: Array, last_values: Array, naive_sigmas: Array,
     positions: Array, outcomes: Array, firsts: Array, levels: Array,
-    outcome: Array, losses: Array, quantiles: Array, sums: Array, extremes: Array,
+    outcome: Array, losses: Array, quantiles: Array,
 ) -> int:  # fmt: skip
     scored = 0
     for i in range(len(origins)):

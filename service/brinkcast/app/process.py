@@ -20,7 +20,6 @@ from brinkcast.worker.service import Worker
 
 log = logging.getLogger(__name__)
 
-_YOUNG_OBJECTS = 400_000  # more than a batch makes, so that they die before they are scanned
 Companion = Callable[[], Coroutine[Any, Any, object]]
 
 
@@ -37,7 +36,6 @@ def run_worker(
     gc.collect()
     gc.freeze()
     keep_buffers()
-    gc.set_threshold(_YOUNG_OBJECTS)
     asyncio.run(_run(live, url, reloads, companions, runs_sources))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import gc
 import logging
 import multiprocessing
 import signal
@@ -14,6 +15,7 @@ from prometheus_client import CollectorRegistry
 
 from brinkcast.app.process import run_worker
 from brinkcast.app.reload import prepare
+from brinkcast.core.limits import YOUNG_OBJECTS
 from brinkcast.core.logs import start_logging
 from brinkcast.core.signals import exit_on_signals
 from brinkcast.notify.links import dashboard_url
@@ -70,6 +72,7 @@ def _start(url: str) -> tuple[BaseProcess, Connection]:
 
 
 def _work(pipe: Connection, url: str) -> None:
+    gc.set_threshold(YOUNG_OBJECTS)
     exit_on_signals()
     with suppress(EOFError):  # the first worker has gone
         revision = pipe.recv()

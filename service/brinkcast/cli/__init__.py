@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import os
 import sys
 from collections.abc import Callable
 
 from brinkcast.core.errors import BrinkcastError
+from brinkcast.core.limits import YOUNG_OBJECTS
 from brinkcast.core.signals import RELOAD_SIGNAL
 
 
 def main() -> None:
     if sys.argv[1:2] in (["serve"], ["demo"]):  # before any slow import, or SIGHUP would kill
         RELOAD_SIGNAL.catch()
+    gc.set_threshold(YOUNG_OBJECTS)
     from cyclopts import App
 
     from brinkcast.cli import backtest, backup, check, delete, demo, feed, notify_test, serve, watch

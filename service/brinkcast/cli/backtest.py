@@ -1,6 +1,5 @@
 """`brinkcast backtest`"""
 
-import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +8,6 @@ from cyclopts import Group, Parameter
 from brinkcast.cli.file_options import FileOptions
 from brinkcast.core.errors import BrinkcastError
 
-_YOUNG_OBJECTS = 100_000  # more than a batch makes, so that they die before they are scanned
 _TRYING = Parameter(group=Group("Trying settings", sort_key=1), negative=(), show_default=False)
 _OUTPUT = Parameter(group=Group("Output", sort_key=2), negative=(), show_default=False)
 
@@ -96,7 +94,6 @@ def backtest(
     rule = {"above": above, "below": below, "within": within, "probability": probability}
     series = {"horizon": horizon, "step": step}
     plan = make_plan(settings, model, series, rule | {"unattended": unattended or None})
-    gc.set_threshold(_YOUNG_OBJECTS)
     if file is None:
         run_on_sources(source, history, plan, outputs)
     else:

@@ -9,6 +9,9 @@ MAX_JSON_DEPTH = 32
 MAX_NAME_BYTES = 512
 MAX_FEATURES = 64
 _MAX_QUOTED_CHARACTERS = 40
+# Between searches for garbage: more than a batch or a piece of a file makes, so that those are gone
+# before they are scanned. It also speeds the imports up.
+YOUNG_OBJECTS = 400_000
 
 
 def quote(given: object) -> str:

@@ -2,7 +2,6 @@ import json
 
 import numpy as np
 import pytest
-import scoringrules
 
 from benchmarks import quality
 from tests.models.default.runs import noise, wave
@@ -15,7 +14,7 @@ def write_series(path, values):
     return path
 
 
-def test_scores_agree_with_scoringrules(tmp_path):
+def test_scores_agree_with_scoringrules(tmp_path, scoringrules):
     trial = quality.Trial(write_series(tmp_path / "a.csv", wave(600, 24) + noise(600)))
     said = quality.default_model(trial)
     scores, future = trial.score(said), trial.futures[trial.origins]

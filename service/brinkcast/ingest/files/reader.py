@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import gc
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from tempfile import gettempdir
 from typing import IO
@@ -37,18 +35,6 @@ class FileReadings:
     notes: list[str]  # what was skipped or assumed, to be said aloud
 
 
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Rows form no cycles, and scanning them again and again takes a third of the time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
 def read_file(
     path: str, options: ReadOptions, destination: Destination | None = None
 ) -> FileReadings:
@@ -67,12 +53,10 @@ def stream_file(
     notes, count = Notes(), 0
     try:
         with temporary_file() as spill:
-            with _without_garbage_collection():
-                pieces, choices = _read_pieces(path, options, destination, spill, notes)
-                reader = _TableReader(pieces, choices, source.stem(path), notes)
+            pieces, choices = _read_pieces(path, options, destination, spill, notes)
+            reader = _TableReader(pieces, choices, source.stem(path), notes)
             for table in pieces.tables(backwards=reader.is_newest_first):
-                with _without_garbage_collection():
-                    readings = reader.read(table)
+                readings = reader.read(table)
                 count += len(readings)
                 yield from readings
         reader.say_repeats()
