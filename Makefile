@@ -2,7 +2,7 @@
 PYTHON ?= python3
 TEST_FLAGS ?= -n 4 --dist loadfile
 # Checked kernels are six times slower. These reach many sizes without the long runs.
-BOUNDS_TESTS ?= $(wildcard tests/models/*/*_oracles.py) \
+BOUNDS_TESTS ?= $(wildcard tests/models/*/*_oracles.py) -k "not fresh_simulations" \
   tests/models/default/test_learning_survives_restarts_and_changes.py \
   tests/models/default/test_probabilities_can_be_trusted.py::test_whatever_comes_in_intervals_are_nested_and_curves_never_fall \
   tests/models/incidents/test_a_threshold_has_one_distribution.py::test_rules_of_every_length_read_off_the_same_curve

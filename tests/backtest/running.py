@@ -1,12 +1,12 @@
 """Backtests of made-up readings, in this process or as the real command."""
 
 import io
-import json
 import subprocess
 from contextlib import redirect_stderr, redirect_stdout
 from types import SimpleNamespace
 
 import numpy as np
+import orjson
 
 from brinkcast.backtest.command import Outputs, run_command
 from brinkcast.backtest.run.plan import make_plan
@@ -40,13 +40,6 @@ def probability(message):
     return crossing["probability"]
 
 
-def strict_json(text):
-    def refuse(constant):
-        raise AssertionError(f"{constant} is not JSON")
-
-    return json.loads(text, parse_constant=refuse)
-
-
 def backtest(folder, readings, config="", *, models=(), every=1, text=False, report=False, **flags):
     """With `text`, `printed` is the summary; otherwise `series` and `rules` come from the JSON."""
     file, out, alerts, page = (folder / n for n in ("in.csv", "out", "alerts", "report.html"))
@@ -60,11 +53,11 @@ def backtest(folder, readings, config="", *, models=(), every=1, text=False, rep
         run_command(str(file), ReadOptions(), plan, outputs)
     printed = stdout.buffer.getvalue().decode()
     return SimpleNamespace(
-        **({} if text else strict_json(printed)),
+        **({} if text else orjson.loads(printed)),
         printed=printed,
         said=stderr.getvalue(),
-        messages=[strict_json(line) for line in out.read_bytes().splitlines()],
-        alerts=[strict_json(line) for line in alerts.read_bytes().splitlines()],
+        messages=[orjson.loads(line) for line in out.read_bytes().splitlines()],
+        alerts=[orjson.loads(line) for line in alerts.read_bytes().splitlines()],
         report=page,
     )
 

@@ -1,10 +1,11 @@
 import time
 
+import orjson
 import pytest
 
 from brinkcast.backtest.run.sources import choose_sources, read_sources
 from brinkcast.core.errors import BrinkcastError
-from tests.backtest.running import as_csv, backtest, command, strict_json, waves
+from tests.backtest.running import as_csv, backtest, command, waves
 from tests.sources.servers import Prometheus, prometheus_source
 from tests.support.runs import settings_of
 
@@ -36,7 +37,7 @@ def test_the_messages_are_those_of_an_export(tmp_path, past):
     readings = [("heat{room=a}", 1000 * at, value) for at, value in samples]
     exported = backtest(tmp_path, readings, RULE, step="1m", text=True)
     got = (tmp_path / "got").read_text().splitlines()
-    assert list(map(strict_json, got)) == exported.messages
+    assert list(map(orjson.loads, got)) == exported.messages
 
 
 def read(config, name=None, history=None):

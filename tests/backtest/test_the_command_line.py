@@ -1,10 +1,11 @@
 import re
 
+import orjson
 import pytest
 
 from brinkcast.backtest.command import Outputs
 from brinkcast.core.errors import BrinkcastError
-from tests.backtest.running import as_csv, backtest, command, minutely, strict_json, waves
+from tests.backtest.running import as_csv, backtest, command, minutely, waves
 
 
 def test_a_rule_is_tried_with_flags_alone_on_standard_input(tmp_path):
@@ -12,7 +13,7 @@ def test_a_rule_is_tried_with_flags_alone_on_standard_input(tmp_path):
     text = as_csv(minutely(waves(400) - 50)) + "tank,1800000000000,oops\n"
     finished = command(tmp_path, "-", *flags, input=text)
     assert finished.returncode == 0, finished.stderr
-    results = strict_json(finished.stdout)
+    results = orjson.loads(finished.stdout)
     (rule,), (series,) = results["rules"], results["series"]
     assert (rule["below"], rule["within"], rule["alerts"]["probability"]) == (-8, "5m", 0.7)
     assert series["horizon"] == 12

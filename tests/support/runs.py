@@ -1,10 +1,11 @@
 """Sample readings, and what an undisturbed run says about them."""
 
-import json
 import math
 import random
 import tomllib
 from typing import NamedTuple
+
+import orjson
 
 from brinkcast.core.reading import Reading
 from brinkcast.engine.config import SeriesConfigs
@@ -61,9 +62,9 @@ def new_series(config="", name="s"):
 def feed(series, readings):
     said = Said([], [])
     for reading in readings:
-        said.alerts.extend(json.loads(json.dumps(series.apply(reading))))
+        said.alerts.extend(orjson.loads(orjson.dumps(series.apply(reading))))
         if series.publishes:
-            said.forecasts.append(json.loads(series.message()))
+            said.forecasts.append(orjson.loads(series.message()))
     return said
 
 

@@ -1,11 +1,12 @@
 """`brinkcast serve` as a real process, and the streams around it."""
 
-import json
 import os
 import subprocess
 import sys
 import urllib.error
 import urllib.request
+
+import orjson
 
 from brinkcast.core.keys import Keys
 from tests.support.forked import Forked
@@ -108,4 +109,4 @@ class Stream:
         return [fields for _, fields in self.redis.xrange(self.keys.events)]
 
     def _messages(self, key):
-        return [json.loads(fields["data"]) for _, fields in self.redis.xrange(key)]
+        return [orjson.loads(fields["data"]) for _, fields in self.redis.xrange(key)]

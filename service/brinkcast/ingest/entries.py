@@ -23,9 +23,9 @@ from brinkcast.core.times import MILLISECONDS, parse_time, to_iso
 from brinkcast.ingest import prometheus, senml
 from brinkcast.ingest.layout import Layout, is_feature_name
 from brinkcast.ingest.line_protocol import is_line_protocol, parse_lines
-from brinkcast.ingest.nested_json import list_of, unfold
+from brinkcast.ingest.nested_json import reaches_into_lists, unfold
 from brinkcast.ingest.numbers import parse_value
-from brinkcast.ingest.record import LOADED_FIELD, FlatFields, dotted, load_json, split_batch
+from brinkcast.ingest.record import LOADED_FIELD, FlatFields, load_json, split_batch
 
 if TYPE_CHECKING:
     from brinkcast.settings.input import InputSettings
@@ -48,8 +48,7 @@ class Decoder:
         self._layout = Layout(stream, settings)
         self._missing = frozenset(settings.missing)
         self._may_be_senml = not (settings.series or settings.time or settings.value)
-        paths = (settings.value or "", *settings.values)
-        self._reaches_into_lists = any(list_of(dotted(path)) is not None for path in paths)
+        self._reaches_into_lists = reaches_into_lists(settings.value, *settings.values)
 
     def decode(self, fields: dict[bytes, bytes], arrived_ms: int) -> list[Reading | Unusable]:
         """At least one result, one for each measurement, in order of time. Never raises."""

@@ -23,8 +23,9 @@ from brinkcast.ingest.record import (
     POINT_FIELDS,
     TIME_FIELDS,
     FlatFields,
-    dotted,
     fold,
+    payload_fields,
+    spellings,
 )
 from brinkcast.ingest.units import UNIT_FIELDS
 from brinkcast.ingest.zones import ZONE_FIELDS, UnclearZone, parse_zone, zone_within
@@ -44,26 +45,17 @@ class Layout:
     """One stream's settings, applied to its records."""
 
     def __init__(self, stream: str, settings: InputSettings) -> None:
-        self.payload_fields = (*filter(None, [settings.payload]), *PAYLOAD_FIELDS)
-        self.value_fields = (*self._spellings(settings.value), "value")
-        self._time_fields = (*self._spellings(settings.time), *TIME_FIELDS)
-        self._series_fields = [self._spellings(path) for path in settings.series]
-        self._measurements = [self._spellings(path) for path in settings.values]
+        self.payload_fields = holders = payload_fields(settings.payload)
+        self.value_fields = (*spellings(settings.value, holders), "value")
+        self._time_fields = (*spellings(settings.time, holders), *TIME_FIELDS)
+        self._series_fields = [spellings(path, holders) for path in settings.series]
+        self._measurements = [spellings(path, holders) for path in settings.values]
         self._stream = stream
         self._name = settings.name
         self._missing = settings.missing
         self._decimal_comma = settings.decimal_comma
         self._reader = Measurements(settings)
         self.zone = ZoneInfo(settings.timezone)
-
-    def _spellings(self, path: str | None) -> tuple[str, ...]:
-        """A path may begin with the field that holds the JSON, or inside the JSON."""
-        if path is None:
-            return ()
-        first, _, inside = dotted(path).partition(".")
-        if inside and fold(first) in map(fold, self.payload_fields):
-            return path, dotted(path), inside
-        return tuple(dict.fromkeys([path, dotted(path)]))
 
     def read(self, record: FlatFields, arrived_ms: int) -> Iterator[Reading | Unusable]:
         """One result for each measurement. Raises if the record as a whole is unusable."""
@@ -165,11 +157,11 @@ class Layout:
     def _listed_keys(self, record: FlatFields, labels: Collection[str | None]) -> list[str]:
         """A glob passes over text, whereas a field named outright must hold a number."""
         keys = []
-        for spellings in self._measurements:
-            if key := record.find(*spellings, _TELEGRAF_FIELDS + spellings[0]):
+        for paths in self._measurements:
+            if key := record.find(*paths, _TELEGRAF_FIELDS + paths[0]):
                 keys.append(key)
                 continue
-            globs = [fold(glob) for glob in (*spellings, _TELEGRAF_FIELDS + spellings[0])]
+            globs = [fold(glob) for glob in (*paths, _TELEGRAF_FIELDS + paths[0])]
             fitting = [
                 key
                 for key in record.fields

@@ -9,6 +9,7 @@ from typing import Any
 from brinkcast.core.errors import Unusable
 from brinkcast.core.limits import quote
 from brinkcast.core.times import ISO_TIME
+from brinkcast.ingest.record import dotted
 
 _POSITION = re.compile(r"(?:^|\.)([0-9]+|[0-9]{4}-[0-9]{2}-[0-9]{2}[^.]*)(?=\.|$)")
 _OF_A_STATE = ("entity_id", "state", "last_changed")
@@ -60,6 +61,11 @@ def list_of(key: str) -> str | None:
     """The path of the outermost list that a flattened field is in; None if it is in none."""
     position = _POSITION.search(key) if "." in key or len(key) >= 10 else None
     return key[: position.start()] if position else None
+
+
+def reaches_into_lists(*paths: str | None) -> bool:
+    """Whether a user has named a place in a list, and so knows the layout better than any guess."""
+    return any(list_of(dotted(path)) is not None for path in paths if path)
 
 
 def find_nested_series(fields: Mapping[str, Any], keys: Iterable[str]) -> str | None:

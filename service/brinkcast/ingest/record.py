@@ -39,6 +39,20 @@ def dotted(path: str) -> str:
     return _INDEX.sub(r".\1", path).removeprefix("$").removeprefix(".")
 
 
+def payload_fields(configured: str | None) -> tuple[str, ...]:
+    """Those that may hold a record's JSON."""
+    return (*filter(None, [configured]), *PAYLOAD_FIELDS)
+
+
+def spellings(path: str | None, holders: Iterable[str]) -> tuple[str, ...]:
+    """A configured path may begin with one of the fields that hold JSON, or inside the JSON."""
+    if path is None:
+        return ()
+    first, _, inside = dotted(path).partition(".")
+    shorter = [inside] if inside and fold(first) in map(fold, holders) else []
+    return tuple(dict.fromkeys([path, dotted(path), *shorter]))
+
+
 class FlatFields:
     """One flat set of fields. What was nested has its dotted path as a key."""
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from brinkcast.ingest.files.table import Table
 from brinkcast.ingest.read_options import ReadOptions
-from brinkcast.ingest.record import PAYLOAD_FIELDS, dotted, fold
+from brinkcast.ingest.record import fold, payload_fields, spellings
 
 if TYPE_CHECKING:
     from brinkcast.settings.input import InputSettings
@@ -38,23 +38,22 @@ def choose(options: ReadOptions, table: Table, destination: Destination | None) 
     if destination is None:
         return choices
     stream, settings = destination
+    holders = payload_fields(settings.payload)
 
-    def spellings(path: str) -> list[str]:
-        holders = [*filter(None, [settings.payload]), *PAYLOAD_FIELDS]
-        first, _, inside = dotted(path).partition(".")
-        shorter = [inside] if inside and fold(first) in map(fold, holders) else []
-        return [fold(p) for p in (path, dotted(path), *shorter, *(f"{h}.{path}" for h in holders))]
+    def folded(path: str) -> list[str]:
+        """A file's JSON is flattened whole, so a column's name may begin with its holder."""
+        return [fold(p) for p in (*spellings(path, holders), *(f"{h}.{path}" for h in holders))]
 
     def present(*paths: str | None) -> tuple[str, ...]:
         by_fold = {fold(name): name for name in reversed(table.names)}
         found = (
-            next((by_fold[s] for s in spellings(path) if s in by_fold), None)
+            next((by_fold[s] for s in folded(path) if s in by_fold), None)
             or next((table.names[i] for i in table.named(path)), None)
             for path in filter(None, paths)
         )
         return tuple(filter(None, found))
 
-    globs = [s for path in settings.values if not present(path) for s in spellings(path)]
+    globs = [s for path in settings.values if not present(path) for s in folded(path)]
     globbed = [i for i, n in enumerate(table.names) if any(fnmatchcase(fold(n), g) for g in globs)]
     value = present(settings.value, *settings.values)
     if not options.value and (value or globbed):

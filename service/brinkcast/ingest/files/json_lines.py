@@ -22,9 +22,15 @@ from brinkcast.ingest.files.source import Text
 from brinkcast.ingest.files.table import Table
 from brinkcast.ingest.layout import Layout, is_telegraf
 from brinkcast.ingest.line_protocol import parse_lines
-from brinkcast.ingest.nested_json import find_nested_series, list_of, unfold, unknown_layout
+from brinkcast.ingest.nested_json import (
+    find_nested_series,
+    list_of,
+    reaches_into_lists,
+    unfold,
+    unknown_layout,
+)
 from brinkcast.ingest.read_options import ReadOptions
-from brinkcast.ingest.record import TIME_FIELDS, FlatFields, dotted, fold, load_json, split_batch
+from brinkcast.ingest.record import TIME_FIELDS, FlatFields, fold, load_json, split_batch
 
 _START = re.compile(r'(?:\s*(?:#|//|```).*\n)*\s*(?:\[[\s\[\],]*)?\{\s*"')
 _TRAILING_COMMA = re.compile(r",(?=[\s\]}]+$)")
@@ -96,10 +102,8 @@ class JsonReader:
     ) -> None:
         self.options = options  # once it is read, with nested paths as names of columns
         self._stem, self._destination, self._notes = stem, destination, notes
-        paths = [*options.value]
-        if destination:
-            paths += [destination.settings.value or "", *destination.settings.values]
-        self._reaches_into_lists = any(list_of(dotted(path)) is not None for path in paths)
+        paths = (destination.settings.value, *destination.settings.values) if destination else ()
+        self._reaches_into_lists = reaches_into_lists(*options.value, *paths)
         self._units = senml.Units()
         self._is_alone = False  # the file's only document
 
