@@ -1,6 +1,6 @@
 # Each target sets up .venv from uv.lock first. Python 3.11+ is all that it needs.
 PYTHON ?= python3
-TEST_FLAGS ?= -n 4 --dist loadfile
+TEST_FLAGS ?= -n 5 --dist loadfile
 # Checked kernels are six times slower. These reach many sizes without the long runs.
 BOUNDS_TESTS ?= $(wildcard tests/models/*/*_oracles.py) -k "not fresh_simulations" \
   tests/models/default/test_learning_survives_restarts_and_changes.py \

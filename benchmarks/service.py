@@ -177,8 +177,9 @@ def fleet() -> None:
 
 
 def relearn() -> None:
-    with running(10, warm=FULL_HISTORY_STEPS, model="naive") as rig:
-        multiply(rig, 200)
+    """With few enough series that none is left to wait for its turn."""
+    with running(5, warm=FULL_HISTORY_STEPS, model="naive") as rig:
+        multiply(rig, 15)
         rig.model = "auto"
         rig.start()
         rig.wait_for_owners()

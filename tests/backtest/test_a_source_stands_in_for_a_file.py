@@ -1,9 +1,11 @@
 import time
+from types import SimpleNamespace
 
 import orjson
 import pytest
 
 from brinkcast.backtest.run.sources import choose_sources, read_sources
+from brinkcast.backtest.run.spool import open_spool
 from brinkcast.core.errors import BrinkcastError
 from tests.backtest.running import as_csv, backtest, command, waves
 from tests.sources.servers import Prometheus, prometheus_source
@@ -41,12 +43,16 @@ def test_the_messages_are_those_of_an_export(tmp_path, past):
 
 
 def read(config, name=None, history=None):
-    settings = settings_of(config)
-    return read_sources(choose_sources(settings, name, history), settings, lambda _: None)
+    settings, notes = settings_of(config), []
+    with open_spool() as spool:
+        sources = choose_sources(settings, name, history)
+        readings = list(read_sources(sources, settings, spool, notes, lambda _: None))
+    return SimpleNamespace(readings=readings, notes=notes)
 
 
-def test_all_sources_are_read_under_their_streams_inputs(past):
-    sources = [prometheus_source(past[0].url, query) for query in ("heat", "other", "nothing")]
+def test_all_sources_are_read_under_their_streams_inputs(past, monkeypatch):
+    monkeypatch.setattr("brinkcast.backtest.run.sources._PIECE", 7)
+    sources = [prometheus_source(past[0].url, query) for query in ("other", "heat", "nothing")]
     found = read("\n".join(["[[inputs]]\nmissing = -200", *sources, MQTT]), history="1d")
     assert [r.value for r in found.readings] == [*(value for _, value in past[1]), 1]
     assert "Skipped 1 of the values" in found.notes[0]

@@ -53,6 +53,21 @@ def test_live_alerts_page_and_replayed_ones_do_not(
     assert "ERROR" not in worker.log()
 
 
+def test_a_rule_with_a_view_pages_only_for_what_it_counts(work, server, stream, start_hook):
+    hook = start_hook()
+    config = RULE.replace("above = 90", 'above = 90\nlasting = "5s"')
+    config += '[[alerts]]\nname = "jump"\nmatch = "oven"\nabove = 60\nchange_in = "2s"\n'
+    work(server.url, f'{config}[[notify]]\nurl = "{hook.url}"')
+    until(lambda: server.redis.exists(stream.keys.notified))
+    stream.send(readings("door", [50, 95, 95, 95, 50, 50]) + readings("oven", [10, 10, 40, 80]))
+    stream.send(readings("fire", [50, *[95] * 6]))
+    assert hook.await_series("fire", "breached") == [("oven", "breached"), ("fire", "breached")]
+    oven, fire = hook.accepted
+    assert (oven["change"], fire["lasting_ms"]) == (70, 5000)
+    assert oven["text"] == "[jump] oven has risen by more than 60 in 2s; now 80, up 70 in 2s."
+    assert fire["text"] == "[hot] fire has stayed above 90 for 5s; now 95."
+
+
 def test_a_kill_in_mid_request_loses_nothing(serve, server, stream, start_hook, cleanup):
     hanging, killed = threading.Event(), threading.Event()
     cleanup(killed.set)

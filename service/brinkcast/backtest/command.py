@@ -58,10 +58,11 @@ def run_command(file: str, options: ReadOptions, plan: Plan, outputs: Outputs) -
 def run_on_sources(name: str | None, history: str | None, plan: Plan, outputs: Outputs) -> None:
     settings = plan.candidates[0]
     sources = choose_sources(settings, name, history)
-    read = read_sources(sources, settings, lambda text: _say([text]))
+    notes: list[str] = []
     title = ", ".join(source.name for source in sources)
     with open_spool() as spool:
-        _backtest(title, read.readings, read.notes, spool, plan, outputs)
+        readings = read_sources(sources, settings, spool, notes, lambda text: _say([text]))
+        _backtest(title, readings, notes, spool, plan, outputs)
 
 
 def _with_drivers(readings: Iterable[Reading], plan: Plan, notes: list[str]) -> Iterator[Reading]:

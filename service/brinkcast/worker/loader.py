@@ -6,7 +6,8 @@ import asyncio
 import time
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Collection
-from itertools import accumulate, islice, takewhile
+from contextlib import suppress
+from itertools import accumulate, dropwhile, islice, takewhile
 from typing import Any
 
 from brinkcast.core.errors import Unusable
@@ -26,6 +27,7 @@ Slots = dict[str, list[int]]  # of each series' readings, in the order that the 
 _FETCH_COUNT = 64  # series at a time, as each is about 100 KB
 _MOST_NEW = 128  # series in a batch, which holds them all in memory until it has landed
 _LOADING_S = 0.3  # for one batch
+_RESTORING_S = 0.02  # for one turn of a thread
 _FIGURES_EACH = 256  # in the forecasts of each reading that a batch has room for; 150 is usual
 _RELEARNING_S = 0.5  # at a time, between readings
 
@@ -84,17 +86,22 @@ class Loader:
         """Returns the slot at which the batch must end, if there is no time or room for all."""
         table, until, new = self._table, time.perf_counter() + _LOADING_S, 0
         fetched: dict[str, FetchedSeries] = {}
+        ahead: dict[str, Recovered] = {}
         for index, name in enumerate([name for name in slots if name not in table.series]):
             own = slots[name]
             if index and (new == _MOST_NEW or time.perf_counter() > until):
                 return own[0]
             if name not in fetched:
                 fetched = await self._fetch(self._next_missing(chunk, own[0]))
-            stored, recovered = fetched[name], None
+            if name not in ahead and fetched[name].has_state:
+                ahead = await asyncio.to_thread(self._restore_from, name, fetched)
+            stored, recovered = fetched[name], ahead.pop(name, None)
             while own and name not in table.series:
                 try:
+                    if not stored.listed:
+                        table.check_room(batch)
                     if recovered is None:
-                        recovered, stored = await self._restore(name, stored, batch)
+                        recovered, stored = await self._restore(name, stored)
                     reading, arrived_ms = chunk.results[own[0]], chunk.times_ms[own[0]]
                     assert isinstance(reading, Reading)
                     table.add(recovered, stored, reading, arrived_ms, batch)
@@ -123,20 +130,23 @@ class Loader:
         each = (widths.get(r.series, 0) if isinstance(r, Reading) else 0 for r in chunk.results)
         return max(1, len([*takewhile(figures.__ge__, accumulate(each))]))
 
-    async def _restore(
-        self, name: str, stored: FetchedSeries, batch: Batch
-    ) -> tuple[Recovered, FetchedSeries]:
-        """Raises Unusable. A replay may take long, and a pass over a history does."""
-        table = self._table
-        if not stored.listed:
-            table.check_room(batch)
+    def _restore_from(self, first: str, fetched: dict[str, FetchedSeries]) -> dict[str, Recovered]:
+        """That series and the next few, as handing each to a thread would add half to its time."""
+        restored, until = {}, time.perf_counter() + _RESTORING_S
+        with suppress(HistoryNeeded):  # `_restore` fetches it, in that series' turn
+            for name in dropwhile(first.__ne__, fetched):
+                if fetched[name].has_state:
+                    restored[name] = self._table.restore(name, fetched[name])
+                if time.perf_counter() > until:
+                    break
+        return restored
+
+    async def _restore(self, name: str, stored: FetchedSeries) -> tuple[Recovered, FetchedSeries]:
+        """A series that is new, or that needs a pass over its history."""
         if not stored.has_state:
-            return table.restore(name, stored), stored
-        try:
-            return await asyncio.to_thread(table.restore, name, stored), stored
-        except HistoryNeeded:
-            stored = await self._fetch_whole(name)
-            return await asyncio.to_thread(table.restore, name, stored), stored
+            return self._table.restore(name, stored), stored
+        stored = await self._fetch_whole(name)
+        return await asyncio.to_thread(self._table.restore, name, stored), stored
 
     async def _fetch_whole(self, name: str) -> FetchedSeries:
         return (await self._fetch([name], blocks=True))[name]

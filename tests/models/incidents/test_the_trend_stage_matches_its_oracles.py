@@ -58,6 +58,28 @@ def test_the_probability_is_the_product_of_the_fitted_networks_hazards(within):
     assert pipeline.forecast.probability[0] == pytest.approx(1 - survival, abs=1e-3)
 
 
+@pytest.mark.parametrize(("learnt_share", "known"), [(0.0, 12), (0.7, 12), (0.7, 5), (0.0, 0)])
+def test_a_rung_is_the_mixture_of_its_four_distributions(learnt_share, known):
+    """Also where the ordinary curve has learnt from crossings, or ends within the rung."""
+    random, work, count = np.random.default_rng(known), blank(prior.WORK)[0], features.INTERVALS
+    work.features[:] = random.uniform(-0.3, 0.3, features.FEATURES)
+    work.features[features.CROSSINGS_LEARNT] = learnt_share
+    work.ordinary[:], work.walk[:] = random.uniform(0, 0.3, (2, count))
+    work.ordinary[known:], work.line[:] = candidates.UNKNOWN, (3, 4, 0.5)
+    prior.fill_hazards(work, hazards := np.zeros(count))
+
+    own = 1 / (1 + np.exp(-work.output[:count]))
+    curve = np.where(np.arange(count) < known, work.ordinary, own)
+    parts = np.minimum([own, curve, work.walk, work.straight], prior.MAX_HAZARD)
+    weights = np.exp([0, *work.output[[prior.ORDINARY, prior.WALK, prior.LINE]]])
+    weights[[0, 3]] *= 1 - learnt_share
+    safe = weights[:, None] * np.cumprod(np.column_stack([np.ones(4), 1 - parts]), axis=1)
+    whole, others = safe.sum(axis=0), safe[[0, 2, 3]].sum(axis=0)
+    has_ended = (np.arange(count) >= known) & (known > 0)
+    expected = 1 - np.where(has_ended, others[1:] / others[:-1], whole[1:] / whole[:-1])
+    np.testing.assert_allclose(hazards, expected, atol=1e-6)
+
+
 def test_a_walks_hazards_are_those_of_simulated_walks():
     state, hazards = blank(past.PAST)[0], np.zeros(features.INTERVALS)
     state.mean_square_change = 4.0
