@@ -15,5 +15,5 @@ class Reading(NamedTuple):
 
 
 def readings_of(*columns: Iterable[Any]) -> Iterator[Reading]:
-    """From a column for every field. It takes a third of the time of `Reading(...)` for each."""
+    """From a column for every field. It takes under half the time of `Reading(...)` for each."""
     return map(tuple.__new__, repeat(Reading), zip(*columns, strict=False))
