@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from brinkcast_models.evaluation.accuracy import Scale, Scorecard
-from brinkcast_models.evaluation.losses import Block, crps_normal
+from brinkcast_models.evaluation.losses import Block, crps_normal, quantile_score, winkler
 from brinkcast_models.evaluation.reliability import Reliability
 
 rng = np.random.default_rng(1)
@@ -29,6 +29,24 @@ def score(outcome, point, lower, upper, levels, sigma=1.0):
 @pytest.fixture
 def oracle(scoringrules):
     return lambda name, *given: getattr(scoringrules, name)(*given, backend="numpy").mean()
+
+
+@pytest.mark.parametrize("share", [0.025, 0.5, 0.9])
+def test_quantile_score(share, scoringrules):
+    expected = scoringrules.quantile_score(OUTCOME, MEAN, share, backend="numpy")
+    assert quantile_score(OUTCOME - MEAN, share) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("level", [0.8, 0.95])
+def test_winkler(level, scoringrules):
+    bounds = MEAN - SIGMA, MEAN + 2 * SIGMA
+    expected = scoringrules.interval_score(OUTCOME, *bounds, 1 - level, backend="numpy")
+    assert np.vectorize(winkler)(OUTCOME, *bounds, (1 - level) / 2) == pytest.approx(expected)
+
+
+def test_crps_of_a_normal(scoringrules):
+    expected = scoringrules.crps_normal(OUTCOME, MEAN, SIGMA, backend="numpy")
+    assert np.vectorize(crps_normal)(OUTCOME - MEAN, SIGMA) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("level", [0.8, 0.95])

@@ -1,5 +1,6 @@
 """Sample readings, and what an undisturbed run says about them."""
 
+import json
 import math
 import random
 import tomllib
@@ -62,7 +63,7 @@ def new_series(config="", name="s"):
 def feed(series, readings):
     said = Said([], [])
     for reading in readings:
-        said.alerts.extend(orjson.loads(orjson.dumps(series.apply(reading))))
+        said.alerts.extend(json.loads(json.dumps(series.apply(reading))))
         if series.publishes:
             said.forecasts.append(orjson.loads(series.message()))
     return said

@@ -43,7 +43,7 @@ def program(*names):
 
 
 def chromium():
-    """The headless shell opens a page with a third of the work."""
+    """The headless shell opens a page with under half the work."""
     return program("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
 
 

@@ -109,7 +109,8 @@ class ForecastScorer:
             return
         since = joined(self._outcomes)
         for span, scorecard in self.scorecards.items():
-            outcomes = [since[name][in_span(since, span)] for name in ("position", "value")]
+            counts = in_span(since, span)
+            outcomes = since["position"][counts], since["value"][counts]
             for origins, sigmas, forecasts in ready:
                 # Readings are in order, so those of a span lie together.
                 own = slice(*np.searchsorted(origins["reading"], [span.start, span.stop]))
